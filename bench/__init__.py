@@ -1,0 +1,1 @@
+"""Benchmarks, and the plain references that they share with the tests."""

@@ -1,0 +1,61 @@
+"""The loop around the engine for a compiled objective. It runs without the GIL."""
+
+import math
+from typing import Any
+
+from .constraints import Rules, violation
+from .rows import copy_row
+from .state import State
+from .support.jit import gateway
+from .support.pointers import Function, call, count
+from .support.returns import as_value
+from .support.structs import Floats
+
+
+@gateway
+def run(
+    s: State,
+    quota: int,
+    call_quota: int,
+    objective: Function,
+    args: tuple[Any, ...],
+    rules: Rules | None,
+) -> int:
+    """Deal with at most `quota` points and `call_quota` feasible ones. Returns the calls made.
+
+    If the objective raises, the values before it are in the batch.
+    """
+    calls = 0
+    batch, dim, copies = s.batch, s.box.dim, s.scratch.point
+    points = batch.rounded if len(batch.rounded) else batch.x
+    values, known = batch.value, batch.known
+    while True:
+        due = min(count(s.operators.advance, s), quota)
+        if due == 0:
+            return calls
+        quota -= due
+        first, last = batch.taken, batch.taken + due
+        # The objective may overwrite its argument, so it gets a copy. Copying one point ahead
+        # lets the stores finish before the objective reads them at other offsets.
+        copy_row(points, first, copies, first & 1)
+        for i in range(first, last):
+            copy_row(points, min(i + 1, last - 1), copies, ~i & 1)
+            if known[i]:
+                continue
+            x, excess = copies[i & 1, :dim], 0.0
+            if rules is not None:
+                excess = violation(rules, x)
+            if excess > 0.0:
+                values[i], batch.violation[i] = math.inf, excess
+            else:
+                values[i] = as_value(call(objective, x, args))
+                calls += 1
+            known[i] = True
+            if calls == call_quota:
+                return calls
+
+
+@gateway
+def evaluate(objective: Function, x: Floats, args: tuple[Any, ...]) -> float:
+    """One evaluation without the GIL, for a worker thread."""
+    return as_value(call(objective, x, args))

@@ -1,0 +1,49 @@
+"""Listing and moving the rows of padded matrices."""
+
+import numpy as np
+
+from .state import Batch, Population
+from .support.jit import inline
+from .support.lanes import LANES, load, store
+from .support.structs import Floats, Indices
+
+
+@inline
+def copy_row(source: Floats, i: int, target: Floats, k: int) -> None:
+    j = 0
+    while j < source.shape[1]:
+        store(target, (k, j), load(source, (i, j)))
+        j += LANES
+
+
+@inline
+def place(source: Batch | Population, i: int, population: Population, k: int) -> None:
+    """Put the source's point i, with its value and violation, in the population's row k."""
+    copy_row(source.x, i, population.x, k)
+    population.value[k] = source.value[i]
+    population.violation[k] = source.violation[i]
+
+
+@inline
+def best_row(population: Population) -> int:
+    """The row of the best point ever seen, which need not be a member."""
+    return len(population.value) - 1
+
+
+@inline
+def offer(batch: Batch, first: int, last: int) -> bool:
+    """Make these rows the batch to evaluate. A stage's `propose` returns this."""
+    batch.first = batch.taken = first
+    batch.last = last
+    return True
+
+
+@inline
+def compact(flags: Indices, first: int, last: int) -> int:
+    """Overwrite the start of `flags` with the positions that hold a 1, and return their number."""
+    count = np.uint64(0)
+    for i in range(first, last):
+        flag = flags[i]
+        flags[count] = i
+        count += flag
+    return int(count)

@@ -1,0 +1,30 @@
+"""Selection (section 2.3): a trial replaces its parent unless it is worse."""
+
+from .ranking import better
+from .rows import compact, copy_row
+from .state import State
+from .support.jit import inline
+
+
+@inline
+def list_winners(s: State, first: int, last: int) -> None:
+    """Listing first keeps the unpredictable outcome of a comparison out of any branch."""
+    value, violation = s.batch.value, s.batch.violation
+    old_value, old_violation = s.population.value, s.population.violation
+    listed, tie_wins = s.scratch.listed, not s.settings.strict
+    for i in range(first, last):
+        wins = better(value[i], violation[i], old_value[i], old_violation[i])
+        loses = better(old_value[i], old_violation[i], value[i], violation[i])
+        listed[i] = wins | (tie_wins > loses)
+    s.scratch.winners = compact(listed, first, last)
+
+
+@inline
+def replace_parents(s: State) -> None:
+    trials, value, violation = s.batch.x, s.batch.value, s.batch.violation
+    x, old_value, old_violation = s.population.x, s.population.value, s.population.violation
+    listed = s.scratch.listed
+    for n in range(s.scratch.winners):
+        i = listed[n]
+        copy_row(trials, i, x, i)
+        old_value[i], old_violation[i] = value[i], violation[i]

@@ -1,0 +1,128 @@
+"""Calls to compiled functions by address.
+
+A kernel that calls through an address is compiled once, whatever it is later given: a user's
+objective or a method's operators. Unlike a C callback, the call passes exceptions on.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import NativeValue, intrinsic, models, register_model, unbox
+
+_BYTES = ir.IntType(8).as_pointer()
+_STAR_ARGUMENTS = (types.StarArgTuple, types.StarArgUniTuple)
+
+
+class PointerType(types.Type):
+    """The type of a Python object that kernels know only by its `address`."""
+
+    parts: tuple[Any, ...] = ()
+
+
+def register_pointer(cls: type[PointerType]) -> None:
+    register_model(cls)(models.OpaqueModel)
+
+    @unbox(cls)
+    def read_address(_: PointerType, owner: Any, c: Any) -> NativeValue:
+        address = c.pyapi.object_getattr_string(owner, "address")
+        pointer = c.pyapi.long_as_voidptr(address)
+        c.pyapi.decref(address)
+        return NativeValue(c.builder.bitcast(pointer, _BYTES))
+
+
+class FunctionType(PointerType):
+    def __init__(self, signature: Any) -> None:
+        self.returns, self.takes = signature.return_type, tuple(signature.args)
+        self.parts = (self.returns, *self.takes)
+        super().__init__(f"Function[{self.takes} -> {self.returns}]")
+
+
+register_pointer(FunctionType)
+
+
+class Function:
+    """The machine code that an @njit function runs for the given argument types."""
+
+    def __init__(self, dispatcher: Any, argument_types: Sequence[Any]) -> None:
+        self._compiled = compiled = _specialize(dispatcher, tuple(argument_types))
+        self.address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        self.entry_point = compiled.entry_point  # for Python; it does not check argument types
+        self.returns = compiled.signature.return_type
+        # Numba's parallel loops must not be entered from two threads at once.
+        self.is_parallel = bool(compiled.reload_init)
+        self._numba_type_ = FunctionType(compiled.signature)
+
+
+def _specialize(dispatcher: Any, given: tuple[Any, ...]) -> Any:
+    if dispatcher._can_compile:
+        _, folded = dispatcher._compiler.fold_argument_types(given, {})
+        dispatcher.compile(tuple(folded))
+        return dispatcher.overloads[tuple(folded)]
+    dispatcher.typingctx.refresh()
+    declared = dispatcher.typingctx.resolve_overload(
+        dispatcher, dispatcher.nopython_signatures, given, {}, unsafe_casting=False
+    )
+    if declared is None:
+        raise TypeError(f"none of its signatures {dispatcher.signatures} takes {given}")
+    return dispatcher.overloads[declared.args]
+
+
+@intrinsic
+def call(typingctx: Any, function: Any, x: Any, args: Any) -> Any:
+    """`function(x, *args)` for a `Function`."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        given = list(
+            zip([values[1], *cgutils.unpack_tuple(builder, values[2])], [x, *args], strict=True)
+        )
+        passed = [
+            _argument(context, builder, wanted, given[k:])
+            for k, wanted in enumerate(function.takes)
+        ]
+        return _emit_call(context, builder, values[0], function.returns(*function.takes), passed)
+
+    return function.returns(function, x, args), generate
+
+
+def _argument(context: Any, builder: Any, wanted: Any, rest: list[tuple[Any, Any]]) -> Any:
+    if isinstance(wanted, types.Omitted):
+        return context.get_constant_null(wanted)
+    if isinstance(wanted, _STAR_ARGUMENTS) or (not rest and isinstance(wanted, types.BaseTuple)):
+        return context.make_tuple(builder, wanted, [value for value, _ in rest])
+    return context.cast(builder, *rest[0], wanted)
+
+
+def caller(returns: Any) -> Any:
+    """Make `f(address, *args)`, which calls a kernel compiled for exactly those arguments."""
+
+    @intrinsic
+    def call_address(typingctx: Any, address: Any, *args: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            pointer = builder.inttoptr(values[0], _BYTES)
+            passed = cgutils.unpack_tuple(builder, values[1])
+            return _emit_call(context, builder, pointer, returns(*args), passed)
+
+        return returns(address, types.StarArgTuple.from_types(args)), generate
+
+    return call_address
+
+
+def _emit_call(context: Any, builder: Any, pointer: Any, signature: Any, values: Any) -> Any:
+    convention = context.call_conv
+    kind = convention.get_function_type(signature.return_type, signature.args)
+    callee = builder.bitcast(pointer, kind.as_pointer())
+    status, result = convention.call_function(
+        builder, callee, signature.return_type, signature.args, values
+    )
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return result
+
+
+perform = caller(types.none)
+ask = caller(types.boolean)
+count = caller(types.int64)
+measure = caller(types.float64)

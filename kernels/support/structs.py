@@ -1,0 +1,211 @@
+"""Structs: named scalars and arrays in one block of memory, shared by Python and kernels.
+
+A kernel receives a struct as a single pointer, so a call costs the same however many arrays the
+search needs (a tuple of 30 arrays takes microseconds to unpack), and no reference is counted.
+Arrays are located relative to their field, so copying the block copies the whole struct.
+"""
+
+import ctypes
+import functools
+import inspect
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, lower_getattr_generic, lower_setattr_generic
+from numpy.typing import NDArray
+
+from .pointers import PointerType, register_pointer
+
+Floats = NDArray[np.float64]
+Counts = NDArray[np.uint64]
+Indices = NDArray[np.uint32]  # unsigned, so that indexing needs no test for negative values
+Bytes = NDArray[np.uint8]
+
+_DTYPES = {Floats: np.float64, Counts: np.uint64, Indices: np.uint32, Bytes: np.uint8}
+_SCALARS = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool}
+_ALIGNMENT = 64  # bytes: one cache line, and one full set of lanes
+_WORD = ir.IntType(64)
+
+_S = TypeVar("_S", bound="Struct")
+
+
+class _Span(ctypes.Structure):
+    _fields_ = (("offset", ctypes.c_int64), ("shape", ctypes.c_int64 * 2))
+
+
+class _Array(NamedTuple):
+    dtype: type
+    sizes: tuple[str | int, ...]
+
+
+def array(*sizes: str | int) -> Any:
+    """Declare an array field of one or two axes, whose named sizes are given at allocation."""
+    return sizes
+
+
+class Struct(ctypes.Structure):
+    """Base of the classes decorated with `struct`. An `int` field is never negative."""
+
+    members: ClassVar[dict[str, Any]]
+    _numba_type_: ClassVar["StructType"]
+    _block: Bytes
+
+    @functools.cached_property
+    def address(self) -> int:
+        return ctypes.addressof(self)
+
+    @classmethod
+    def nbytes(cls, sizes: Mapping[str, int]) -> int:
+        """The memory that `allocate` would take."""
+        return _round_up(ctypes.sizeof(cls)) + sum(size for _, _, size in _arrays(cls, sizes))
+
+    @classmethod
+    def allocate(cls, sizes: Mapping[str, int]) -> Self:
+        """A struct filled with zeros."""
+        self = cls._in_new_block(cls.nbytes(sizes))
+        start = _round_up(ctypes.sizeof(cls))
+        for position, shape, size in _arrays(cls, sizes):
+            span = _Span.from_buffer(self._block, position)
+            span.offset, span.shape[: len(shape)] = start - position, shape
+            start += size
+        return self
+
+    def copy(self) -> Self:
+        twin = self._in_new_block(len(self._block))
+        twin._block[:] = self._block
+        return twin
+
+    @classmethod
+    def _in_new_block(cls, nbytes: int) -> Self:
+        memory = np.zeros(nbytes + _ALIGNMENT, np.uint8)
+        start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % _ALIGNMENT
+        self = cls.from_buffer(memory, start)
+        self._block = memory[start : start + nbytes]
+        return self
+
+
+def struct(cls: type[_S]) -> type[_S]:
+    """Lay out a class's annotated fields: int, float, bool, an `array` or another struct."""
+    cls.members, fields = {}, []
+    for name, kind in inspect.get_annotations(cls).items():
+        if kind in _DTYPES:
+            cls.members[name] = member = _Array(_DTYPES[kind], getattr(cls, name))
+            fields.append(("_" + name, _Span))
+            setattr(cls, name, _view("_" + name, member))
+        else:
+            cls.members[name] = kind
+            fields.append((name, _SCALARS.get(kind, kind)))
+    cls._fields_ = fields
+    cls._numba_type_ = StructType(cls)
+    return cls
+
+
+def _round_up(nbytes: int) -> int:
+    return nbytes + -nbytes % _ALIGNMENT
+
+
+def _arrays(
+    cls: type[Struct], sizes: Mapping[str, int], base: int = 0
+) -> Iterator[tuple[int, list[int], int]]:
+    """The position of each array's field, its shape and the bytes that it takes."""
+    for name, member in cls.members.items():
+        if isinstance(member, _Array):
+            shape = [sizes[size] if isinstance(size, str) else size for size in member.sizes]
+            nbytes = math.prod(shape) * np.dtype(member.dtype).itemsize
+            yield base + getattr(cls, "_" + name).offset, shape, _round_up(nbytes)
+        elif member not in _SCALARS:
+            yield from _arrays(member, sizes, base + getattr(cls, name).offset)
+
+
+def _view(field: str, member: _Array) -> property:
+    ndim, dtype = len(member.sizes), np.dtype(member.dtype)
+
+    def get(self: Any) -> NDArray[Any]:
+        span, root = getattr(self, field), self
+        while root._b_base_ is not None:
+            root = root._b_base_
+        start = ctypes.addressof(span) + span.offset - ctypes.addressof(root)
+        return np.ndarray(span.shape[:ndim], dtype, root._block, start)
+
+    return property(get)
+
+
+class StructType(PointerType):
+    """A struct as Numba sees it."""
+
+    def __init__(self, cls: type[Struct]) -> None:
+        self.cls = cls
+        super().__init__(cls.__name__)
+
+    def member_type(self, name: str) -> Any:
+        member = self.cls.members[name]
+        if isinstance(member, _Array):
+            return types.Array(numba.from_dtype(member.dtype), len(member.sizes), "C")
+        return numba.typeof(member()) if member in _SCALARS else member._numba_type_
+
+
+register_pointer(StructType)
+
+
+@infer_getattr
+class _Members(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, owner: StructType, name: str) -> Any:
+        return owner.member_type(name) if name in owner.cls.members else None
+
+
+@lower_getattr_generic(StructType)
+def _get(context: Any, builder: Any, owner: StructType, base: Any, name: str) -> Any:
+    kind = owner.member_type(name)
+    if isinstance(kind, types.Array):
+        return _get_array(context, builder, kind, _field(builder, owner, base, "_" + name))
+    field = _field(builder, owner, base, name)
+    if isinstance(kind, StructType):
+        return field
+    if kind == types.int64:
+        return _load_natural(builder, field)
+    return context.unpack_value(builder, kind, _as(context, builder, field, kind))
+
+
+@lower_setattr_generic(StructType)
+def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    owner, given = signature.args
+    kind = owner.member_type(name)
+    field = _as(context, builder, _field(builder, owner, args[0], name), kind)
+    context.pack_value(builder, kind, context.cast(builder, args[1], given, kind), field)
+
+
+def _get_array(context: Any, builder: Any, kind: Any, span: Any) -> Any:
+    offset, *shape = (
+        _load_natural(builder, builder.gep(span, [_WORD(8 * k)])) for k in range(1 + kind.ndim)
+    )
+    itemsize = _WORD(kind.dtype.bitwidth // 8)
+    strides = [builder.mul(size, itemsize) for size in shape[1:]] + [itemsize]
+    data = _as(context, builder, builder.gep(span, [offset]), kind.dtype)
+    result = context.make_array(kind)(context, builder)
+    context.populate_array(
+        result, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None
+    )
+    return result._getvalue()
+
+
+def _field(builder: Any, owner: StructType, base: Any, name: str) -> Any:
+    return builder.gep(base, [_WORD(getattr(owner.cls, name).offset)])
+
+
+def _as(context: Any, builder: Any, pointer: Any, kind: Any) -> Any:
+    return builder.bitcast(pointer, context.get_data_type(kind).as_pointer())
+
+
+def _load_natural(builder: Any, pointer: Any) -> Any:
+    """Load an integer that LLVM may take as non-negative, which lets loops over it vectorize."""
+    value = builder.load(builder.bitcast(pointer, _WORD.as_pointer()))
+    value.set_metadata("range", builder.module.add_metadata([_WORD(0), _WORD(-(2**63))]))
+    return value
