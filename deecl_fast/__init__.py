@@ -1,0 +1,46 @@
+"""Differential evolution with elite chaotic local search (DEECL), on Numba kernels."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import methods, problems
+from ._checkpoint import CheckpointError
+from ._minimize import minimize
+from ._optimizer import Optimizer
+from ._result import Result, Status
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from ._scipy import differential_evolution
+    from ._study import Study, run_study
+
+__all__ = [
+    "CheckpointError",
+    "Optimizer",
+    "Result",
+    "Status",
+    "Study",
+    "__version__",
+    "differential_evolution",
+    "methods",
+    "minimize",
+    "problems",
+    "run_study",
+]
+
+# These need SciPy, which is imported only when they are first used.
+_LAZY = {"differential_evolution": "._scipy", "run_study": "._study", "Study": "._study"}
+
+# Pickles and messages name the public home of a class, which does not move between releases.
+for _public in (CheckpointError, Optimizer, Result, Status):
+    _public.__module__ = __name__
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_LAZY[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,109 @@
+"""Checks of users' arguments. Each error names the argument and the value."""
+
+import functools
+import math
+import numbers
+import os
+import reprlib
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_COUNT = 2**62
+
+_brief = reprlib.Repr()
+_brief.maxstring = _brief.maxother = 80
+brief = _brief.repr
+
+
+def count(name: str, value: Any, minimum: int = 1) -> int:
+    """A whole number, which may be written as a float such as 1e5."""
+    if type(value) is not int:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise TypeError(f"{name} must be a whole number, got {brief(value)}")
+        if not math.isfinite(value) or value != math.floor(value):
+            raise ValueError(f"{name} must be a whole number, got {value}")
+    if value < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {value}")
+    if value > MAX_COUNT:
+        raise ValueError(f"{name} must be at most 2**62, got {value}")
+    return int(value)
+
+
+def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """A number from low to high. NaN is never accepted."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {brief(value)}")
+    if not low <= float(value) <= high:
+        wanted = "a number" if low == -math.inf else f"between {low:g} and {high:g}"
+        raise ValueError(f"{name} must be {wanted}, got {value}")
+    return float(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(options)}; got {brief(value)}")
+    return value
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, int | np.bool_) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, got {brief(value)}")
+    return bool(value)
+
+
+def function(name: str, value: Any) -> Callable[..., Any]:
+    if not callable(value):
+        raise TypeError(f"{name} must be callable, got {brief(value)}")
+    return value
+
+
+def arguments(args: Any) -> tuple[Any, ...]:
+    if not isinstance(args, tuple | list):
+        raise TypeError(f"args must be a tuple, such as (data,); got {brief(args)}")
+    return tuple(args)
+
+
+def path(name: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be a path, got {brief(value)}")
+    if not os.fspath(value):
+        raise ValueError(f"{name} must be a path, got an empty string")
+    return Path(os.path.realpath(os.path.expanduser(value)))
+
+
+def floats(name: str, value: Any) -> NDArray[np.float64]:
+    """A new array of real numbers, of any shape."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "biuf" or all(isinstance(v, numbers.Real) for v in array.flat):
+            return np.array(array, dtype=np.float64, order="C")
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError(f"{name} must be a regular array of real numbers, got {brief(value)}")
+
+
+def fits_in_memory(what: str, nbytes: int) -> None:
+    limit = _memory_limit()
+    if nbytes > limit:
+        raise MemoryError(
+            f"{what} needs {nbytes / 2**30:,.1f} GiB of memory, "
+            f"but the limit here is {limit / 2**30:,.1f} GiB"
+        )
+
+
+@functools.cache
+def _memory_limit() -> int:
+    """Physical memory, or a container's share of it."""
+    limits = [2**47]  # the address space, where the system tells nothing more
+    if hasattr(os, "sysconf"):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        try:
+            limits.append(int(Path(file).read_text()))
+        except (OSError, ValueError):
+            continue
+    return min(limits)

@@ -1,0 +1,66 @@
+"""The `deecl-fast` command."""
+
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import Any
+
+from numba.core import event
+
+from .._version import __version__
+from . import solve
+from .arguments import Parser
+
+_COMMANDS = (solve,)
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser(prog="deecl-fast", description="Differential evolution on Numba kernels.")
+    parser.add_argument("--version", action="version", version=f"deecl-fast {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for command in _COMMANDS:
+        command.add_to(commands)
+    options = parser.parse_args(argv)
+    try:
+        with event.install_listener("numba:compile", _CompileNotice()):
+            return options.run(options)
+    except KeyboardInterrupt:
+        print("deecl-fast: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        print(f"deecl-fast: error: {_one_line(error)}", file=sys.stderr)
+        return 1 if hasattr(error, "deecl_result") else 2
+
+
+def _one_line(error: Exception) -> str:
+    """Our own errors explain themselves; one from the user's code also needs its kind and place."""
+    text = " ".join(str(error).split())
+    text = text if len(text) <= 400 else text[:400] + " ..."
+    frames = traceback.extract_tb(error.__traceback__)
+    if frames[-1].filename.startswith(_PACKAGE) and not hasattr(error, "deecl_result"):
+        return text
+    foreign = [frame for frame in frames if not frame.filename.startswith((_PACKAGE, "<"))]
+    own = [
+        frame for frame in foreign if not frame.filename.startswith((sys.prefix, sys.base_prefix))
+    ]
+    place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {text}{place}"
+
+
+class _CompileNotice(event.Listener):
+    _said = False
+
+    def on_start(self, compilation: Any) -> None:
+        ours = compilation.data["dispatcher"].py_func.__module__ or ""
+        if ours.startswith("deecl_fast.") and not self._said:
+            self._said = True
+            print("Compiling kernels; later runs load them from a cache ...", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass

@@ -1,0 +1,102 @@
+"""`deecl-fast solve`: one run on one problem."""
+
+import argparse
+import contextlib
+import json
+import math
+import sys
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .. import methods
+from .._minimize import minimize
+from .._result import Result
+from ..problems import Problem
+from .arguments import add_problem_flags, find_problem, number
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser("solve", help="minimize one problem", description=__doc__)
+    parser.set_defaults(run=run)
+    parser.add_argument(
+        "problem",
+        metavar="PROBLEM",
+        help="f1 to f13, a name such as rastrigin, file.py:function or module:function",
+    )
+    add_problem_flags(parser)
+    parser.add_argument("--method", default="deecl", help=", ".join(methods.names()))
+    parser.add_argument("--max-evals", type=number, help="the budget (default: 5000 a variable)")
+    parser.add_argument("--seed", type=int, help="repeats a run")
+    parser.add_argument("--target", type=float, help="stop at this value")
+    parser.add_argument("--max-time", type=float, metavar="SECONDS", help="stop after this long")
+    parser.add_argument("--workers", type=int, default=1, help="-1 for all cores")
+    parser.add_argument("--checkpoint", metavar="FILE", help="save to it, and resume from it")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def run(options: argparse.Namespace) -> int:
+    method, start = methods.get(options.method), perf_counter()
+    try:
+        with contextlib.redirect_stdout(sys.stderr if options.json else sys.stdout):
+            problem = find_problem(options.problem, options)
+            result = _solve(problem, method, options)
+    except BaseException as error:
+        if (partial := getattr(error, "deecl_result", None)) and partial.nfev:
+            _show(options, problem, method, partial, perf_counter() - start)
+        raise
+    _show(options, problem, method, result, perf_counter() - start)
+    return 0 if result.success else 1
+
+
+def _solve(problem: Problem, method: methods.Method, options: argparse.Namespace) -> Result:
+    return minimize(
+        problem,
+        method=method,
+        max_evals=options.max_evals,
+        seed=options.seed,
+        target=options.target,
+        max_time=options.max_time,
+        workers=options.workers,
+        checkpoint=options.checkpoint,
+        progress=sys.stderr.isatty(),
+    )
+
+
+def _show(
+    options: argparse.Namespace,
+    problem: Problem,
+    method: methods.Method,
+    result: Result,
+    seconds: float,
+) -> None:
+    if options.json:
+        print(json.dumps(_as_json(problem, method, result, seconds)))
+        return
+    x = np.array2string(result.x, precision=6, threshold=100, max_line_width=88, prefix=" " * 13)
+    print(
+        f"problem      {problem.name}, D = {problem.dim}\n"
+        f"method       {method.name}, seed {result.seed}\n"
+        f"best value   {result.fun:.10g}\n"
+        f"best x       {x}\n"
+        f"evaluations  {result.nfev:,} in {seconds:.3g} s, set-up included\n"
+        f"status       {result.message}"
+    )
+
+
+def _as_json(problem: Problem, method: methods.Method, result: Result, seconds: float) -> Any:
+    return {
+        "problem": problem.name,
+        "dim": problem.dim,
+        "method": method.name,
+        "seed": result.seed,
+        "fun": result.fun if math.isfinite(result.fun) else None,  # JSON has no NaN or inf
+        "x": result.x.tolist(),
+        "nfev": result.nfev,
+        "nit": result.nit,
+        "success": result.success,
+        "status": result.status.value,
+        "message": result.message,
+        "seconds": seconds,
+    }

@@ -1,0 +1,47 @@
+"""What the driver needs from a way of evaluating."""
+
+import abc
+
+from .._constraints import Constraints
+from .._objective import Objective
+from .._search import Rows, Search
+from ..kernels.support.structs import Floats
+
+SLICE = 0.01  # seconds between the driver's turns to serve time limits, progress and checkpoints
+SLOW = 0.04  # seconds; a value that took this long is saved at once
+
+
+class Evaluator(abc.ABC):
+    def __init__(self, search: Search, objective: Objective, constraints: Constraints | None):
+        self.search, self.objective, self.constraints = search, objective, constraints
+
+    @abc.abstractmethod
+    def run_slice(self, until: float | None) -> None:
+        """Evaluate points that are due; return soon after `perf_counter` passes `until`."""
+
+    def cost(self, slice_seconds: float) -> float:
+        """The seconds of work that the latest slice's dearest value stands for."""
+        return slice_seconds
+
+    def value_at(self, x: Floats) -> float:
+        """Evaluate a point that is not the engine's."""
+        value = self.objective(x.copy())
+        self.search.tally.calls += self.objective.vectorized
+        return value
+
+    def wind_down(self) -> bool:
+        """Recall the work that has not started. Returns whether any is still in flight."""
+        return False
+
+    def collect(self, wait: bool) -> None:  # noqa: B027
+        """Take the values that workers have finished; with `wait`, wait a moment for one."""
+
+    def close(self, abandon: bool) -> None:  # noqa: B027
+        """Stop the workers that were started for this run; with `abandon`, in mid-task."""
+
+    def feasible_rows(self) -> Rows:
+        """The rows that are due, once the infeasible ones are settled."""
+        rows = self.search.due()
+        if self.constraints is None or not len(rows):
+            return rows
+        return self.search.reject(rows, self.constraints.violations(self.search.points[rows]))

@@ -1,0 +1,174 @@
+"""Pools of workers behind one interface: our threads or processes, an Executor, or Dask."""
+
+import contextlib
+import numbers
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any
+
+from . import _checks
+from ._transport import Parcel, install, uninstall
+
+MAX_WORKERS = 4096
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+
+
+def parse_workers(workers: Any) -> Any:
+    """A positive count, an Executor, a Dask client or a map-like callable."""
+    if type(workers) is int and workers == 1:
+        return 1
+    if isinstance(workers, numbers.Integral) and not isinstance(workers, bool):
+        if workers == -1:
+            return _cores()
+        if not 1 <= int(workers) <= MAX_WORKERS:
+            raise ValueError(f"workers must be -1 or from 1 to {MAX_WORKERS}, got {workers}")
+        return int(workers)
+    if (
+        is_executor(workers)
+        or workers is map
+        or (callable(workers) and not isinstance(workers, type))
+    ):
+        return workers
+    raise TypeError(
+        "workers must be a count, an Executor, a Dask Client or a map-like callable, "
+        f"got {_checks.brief(workers)}"
+    )
+
+
+def is_executor(workers: Any) -> bool:
+    return isinstance(workers, Executor) or _is_dask(workers)
+
+
+def open_pool(workers: Any, job: Any, threads: bool) -> "Pool":
+    """Workers that share `job`. For a count, `threads` chooses threads over processes."""
+    parcel = Parcel(job)
+    if isinstance(workers, int):
+        return _Threads(workers, parcel) if threads else _Processes(workers, parcel)
+    return _Dask(workers, parcel) if _is_dask(workers) else Pool(workers, parcel)
+
+
+class Pool:
+    """An executor that belongs to the user, and stays open."""
+
+    def __init__(self, executor: Executor, parcel: Parcel) -> None:
+        self._executor, self.parcel = executor, parcel
+
+    @property
+    def width(self) -> int | None:
+        """How many tasks can run at once, if the executor tells."""
+        return getattr(self._executor, "_max_workers", None)
+
+    def submit(self, task: Callable[..., Any], *args: Any) -> Future[Any]:
+        """Run `task(parcel, *args)`, in which `parcel.open()` gives the job."""
+        return self._executor.submit(task, self.parcel, *args)
+
+    def close(self, abandon: bool) -> None:
+        """With `abandon`, tasks may still be running, and are not waited for."""
+        self.parcel.discard()
+
+
+class _Threads(Pool):
+    def __init__(self, count: int, parcel: Parcel) -> None:
+        import threadpoolctl
+
+        super().__init__(ThreadPoolExecutor(count, "deecl"), parcel)
+        libraries = threadpoolctl.ThreadpoolController().select(user_api="blas")
+        in_use = [library.num_threads for library in libraries.lib_controllers]
+        self._blas_limit = libraries.limit(limits=min([_share(count), *in_use]))
+
+    def close(self, abandon: bool) -> None:
+        self._executor.shutdown(wait=not abandon, cancel_futures=True)
+        self._blas_limit.restore_original_limits()
+
+
+class _Processes(Pool):
+    def __init__(self, count: int, parcel: Parcel) -> None:
+        import loky
+
+        limits = {name: str(_thread_limit(name, count)) for name in _THREAD_VARIABLES}
+        start = (os.getpid(), *parcel.for_install())
+        self._loky = loky.ProcessPoolExecutor(
+            count, initializer=_start_worker, initargs=start, env=limits
+        )
+        super().__init__(self._loky, parcel)
+
+    def close(self, abandon: bool) -> None:
+        self._loky.shutdown(wait=True, kill_workers=abandon)
+
+
+class _Dask(Pool):
+    """A worker plugin carries the job, so workers that join or restart get it too."""
+
+    def __init__(self, client: Any, parcel: Parcel) -> None:
+        from distributed import WorkerPlugin
+
+        token, packed = parcel.for_install()
+
+        class Job(WorkerPlugin):
+            def setup(self, worker: Any) -> None:
+                install(token, packed)
+
+            def teardown(self, worker: Any) -> None:
+                uninstall(token)
+
+        super().__init__(client.get_executor(pure=False), parcel)
+        self._client, self._name = client, f"deecl-{token}"
+        self._width, self._counted_at = 1, -float("inf")
+        client.register_plugin(Job(), name=self._name)
+
+    @property
+    def width(self) -> int:
+        if time.monotonic() > self._counted_at + 1.0:
+            self._width = max(1, sum(self._client.nthreads().values()))
+            self._counted_at = time.monotonic()
+        return self._width
+
+    def close(self, abandon: bool) -> None:
+        with contextlib.suppress(Exception):  # a cluster that is gone holds nothing to free
+            self._client.unregister_worker_plugin(self._name)
+
+
+def _is_dask(workers: Any) -> bool:
+    distributed = sys.modules.get("distributed")
+    return distributed is not None and isinstance(workers, distributed.Client)
+
+
+def _cores() -> int:
+    import loky
+
+    return loky.cpu_count()
+
+
+def _share(count: int) -> int:
+    return max(1, _cores() // count)
+
+
+def _thread_limit(variable: str, count: int) -> int:
+    chosen = os.environ.get(variable, "")
+    return min(int(chosen), _share(count)) if chosen.isdigit() and int(chosen) else _share(count)
+
+
+def _start_worker(parent: int, token: str, packed: bytes) -> None:
+    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the parent, which stops us
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    install(token, packed)
+
+
+def _exit_with(parent: int) -> None:
+    """A parent that is killed outright cannot stop its workers."""
+    while os.name != "posix" or os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)

@@ -1,0 +1,170 @@
+"""Getting a job to other processes once, and its exceptions back whole."""
+
+import collections
+import contextlib
+import hashlib
+import os
+import pickle
+import tempfile
+import threading
+import traceback
+import uuid
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+_SMALL = 2**14  # bytes; a job this small rides along with every task
+_KEPT_JOBS = 4  # in each worker, for runs that share a pool
+
+_lock = threading.Lock()
+_jobs: collections.OrderedDict[str, Any] = collections.OrderedDict()
+
+
+class Missing(Exception):
+    """A worker does not have the job and cannot fetch it."""
+
+
+class Parcel:
+    """A job that is only pickled if an executor sends it to another process.
+
+    Tasks then carry a receipt. A worker without the job reads it from a temporary file; if it is
+    on another host it raises `Missing`, after which the job is enclosed with every task.
+    """
+
+    def __init__(self, job: Any) -> None:
+        self._job, self.token = job, uuid.uuid4().hex
+        self._packed: bytes | None = None
+        self._file: tuple[str, bytes] | None = None
+        self._installed = self._enclosed = False
+        self._lock = threading.Lock()
+
+    def open(self) -> Any:
+        return self._job
+
+    def for_install(self) -> tuple[str, bytes]:
+        """The arguments of `install`, for a pool that can run it once in each worker."""
+        self._installed = True
+        return self.token, pack(self._job)
+
+    def enclose(self) -> None:
+        self._enclosed = True
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._installed and not self._enclosed:
+            return _Receipt, (self.token, None, None)
+        with self._lock:
+            self._packed = self._packed or pack(self._job)
+            if self._enclosed or len(self._packed) <= _SMALL:
+                return _Receipt, (self.token, self._packed, None)
+            self._file = self._file or _spill(self._packed)
+            return _Receipt, (self.token, None, self._file)
+
+    def discard(self) -> None:
+        with self._lock:
+            self._enclosed = True
+            if self._file:
+                Path(self._file[0]).unlink(missing_ok=True)
+
+
+class _Receipt:
+    def __init__(self, token: str, packed: bytes | None, file: tuple[str, bytes] | None) -> None:
+        self._token, self._packed, self._file = token, packed, file
+
+    def open(self) -> Any:
+        with _lock:
+            job = _jobs.get(self._token) or self._packed or self._fetch()
+            if isinstance(job, bytes):
+                job = pickle.loads(job)
+            _remember(self._token, job)
+            return job
+
+    def _fetch(self) -> bytes:
+        if self._file:
+            with contextlib.suppress(OSError):
+                packed = Path(self._file[0]).read_bytes()
+                if hashlib.sha256(packed).digest() == self._file[1]:
+                    return packed
+        raise Missing
+
+
+def pack(job: Any) -> bytes:
+    try:
+        return cloudpickle.dumps(job)
+    except Exception as error:
+        raise TypeError(
+            f"workers in other processes need fun and args to be picklable: {error}"
+        ) from error
+
+
+def install(token: str, packed: bytes) -> None:
+    """It stays packed until a task opens it, so that an import error reaches the user."""
+    with _lock:
+        _remember(token, packed)
+
+
+def uninstall(token: str) -> None:
+    with _lock:
+        _jobs.pop(token, None)
+
+
+def _remember(token: str, job: Any) -> None:
+    _jobs[token] = job
+    _jobs.move_to_end(token)
+    while len(_jobs) > _KEPT_JOBS:
+        _jobs.popitem(last=False)
+
+
+def _spill(packed: bytes) -> tuple[str, bytes]:
+    descriptor, name = tempfile.mkstemp(prefix="deecl-job-")
+    with os.fdopen(descriptor, "wb") as file:
+        file.write(packed)
+    return name, hashlib.sha256(packed).digest()
+
+
+class WorkerTraceback(Exception):
+    """The cause attached to an exception from another process: where it was raised."""
+
+
+class Failure:
+    """An exception as a task's result, so that the values before it are not lost."""
+
+    def __init__(self, error: BaseException) -> None:
+        self.error = error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        text = "\n" + "".join(traceback.format_exception(self.error))
+        return _arrive, (_pack_error(self.error), text)
+
+
+def _pack_error(error: BaseException) -> bytes:
+    """Plain pickling fails for a class whose constructor does not take its own `args`."""
+    stand_ins = (
+        error,
+        _Rebuilt(type(error), error.args, vars(error)),
+        _Rebuilt(type(error), (str(error),), {}),
+    )
+    for stand_in in stand_ins:
+        with contextlib.suppress(Exception):
+            packed = cloudpickle.dumps(stand_in)
+            if str(pickle.loads(packed)) == str(error):
+                return packed
+    return pickle.dumps(RuntimeError(f"{type(error).__name__}: {error}"))
+
+
+class _Rebuilt:
+    def __init__(self, cls: type[BaseException], args: tuple[Any, ...], state: Any) -> None:
+        self._recipe = (_without_init, (cls, args), state)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._recipe
+
+
+def _without_init(cls: type[BaseException], args: tuple[Any, ...]) -> BaseException:
+    return cls.__new__(cls, *args)
+
+
+def _arrive(packed: bytes, text: str) -> Failure:
+    error = pickle.loads(packed)
+    error.__cause__ = WorkerTraceback(text)
+    return Failure(error)

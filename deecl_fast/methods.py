@@ -1,0 +1,174 @@
+"""The methods, as frozen and validated settings. Pass one, or its name, as `method`.
+
+Settings marked [R] are reconstructions: no source at hand confirms their defaults.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal
+
+from . import _checks
+from .kernels.state import F_TAILS, REPAIRS
+
+__all__ = ["DE", "DECLS", "DEECL", "JDE", "ODE", "DEwEC", "DEwPA", "Method", "get", "names"]
+
+
+def _setting(default: Any, check: Callable[..., Any], *limits: Any) -> Any:
+    return dataclasses.field(default=default, metadata={"check": (check, limits)})
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Method:
+    """The base of all methods."""
+
+    name: ClassVar[str]
+    _plans_for_budget: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if "check" in field.metadata and not (value is None and field.default is None):
+                check, limits = field.metadata["check"]
+                object.__setattr__(self, field.name, check(field.name, value, *limits))
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _Rand1Bin(Method):
+    pop_size: int = _setting(100, _checks.count, 4)
+    """NP."""
+    F: float = _setting(0.5, _checks.real, 0, 2)
+    """The scale of the difference vector; where it adapts, its first value."""
+    CR: float = _setting(0.9, _checks.real, 0, 1)
+    """The crossover rate; where it adapts, its first value."""
+    updating: Literal["deferred", "immediate"] = _setting(
+        "deferred", _checks.choice, ("deferred", "immediate")
+    )
+    """With "immediate" a winner is visible to the next trial, so points come one at a time."""
+    repair: Literal["redraw", "clip", "midpoint"] = _setting("redraw", _checks.choice, REPAIRS)
+    """What becomes of a coordinate outside the box [R]."""
+    ties: Literal["trial", "parent"] = _setting("trial", _checks.choice, ("trial", "parent"))
+    """Which survives when a trial equals its parent [R]."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _Inherited(_Rand1Bin):
+    tau_F: float = _setting(0.1, _checks.real, 0, 1)
+    """The probability that a trial gets a new F."""
+    tau_CR: float = _setting(0.1, _checks.real, 0, 1)
+    """The probability that a trial gets a new CR, from U(0, 1)."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _CauchyF(_Inherited):
+    F_location: float = _setting(0.5, _checks.real, 0.01, 1)
+    F_scale: float = _setting(0.3, _checks.real, 0, 10)
+    F_tails: Literal["jade", "redraw", "raw"] = _setting("jade", _checks.choice, F_TAILS)
+    """A Cauchy F outside (0, 1]: "jade" redraws below and cuts above; "redraw" both ways [R]."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _Chaotic(_Rand1Bin):
+    chaos_steps: int | None = _setting(None, _checks.count)
+    """The most steps in one chaotic search. None is max(1, D // 5) [R]."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _EliteSearch(_Chaotic):
+    chaos: Literal["scalar", "coordinate"] = _setting(
+        "scalar", _checks.choice, ("scalar", "coordinate")
+    )
+    """Whether K advances after each step, as in the paper, or after each coordinate."""
+    elite_min: float | None = _setting(None, _checks.real, 0, 1)
+    """The elite's share of the population is uniform from here, where None is 2 / NP [R], ..."""
+    elite_max: float = _setting(0.1, _checks.real, 0, 1)
+    """... to here [R]."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.elite_min is not None and self.elite_min > self.elite_max:
+            raise ValueError(
+                f"elite_min must not exceed elite_max = {self.elite_max}, got {self.elite_min}"
+            )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class DE(_Rand1Bin):
+    """DE/rand/1/bin with fixed F and CR (Storn and Price 1997)."""
+
+    name = "de"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class DEwEC(_EliteSearch):
+    """DE with the elite chaotic search alone."""
+
+    name = "dewec"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class DEwPA(_CauchyF):
+    """DE with DEECL's adaptation of F and CR alone."""
+
+    name = "dewpa"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class DEECL(_EliteSearch, _CauchyF):
+    """DE with elite chaotic local search and adapted F and CR (Guo et al. 2015)."""
+
+    name = "deecl"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class JDE(_Inherited):
+    """jDE (Brest et al. 2006): a new F is U(0.1, 1)."""
+
+    name = "jde"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ODE(_Rand1Bin):
+    """Opposition-based DE (Rahnamayan et al. 2008)."""
+
+    name = "ode"
+    jump_rate: float = _setting(0.3, _checks.real, 0, 1)
+    """The probability that a generation is followed by its opposite."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class DECLS(_Chaotic, _Inherited):
+    """jDE with a shrinking chaotic search around the best member (Jia et al. 2011) [R]."""
+
+    name = "decls"
+    shrink_exponent: float = _setting(1500.0, _checks.real, 1e-9, 1e18)
+    """m in the search's reach, 1 - ((FES - 1) / FES) ** m [R]."""
+
+
+_CLASSES: dict[str, type[Method]] = {
+    cls.name: cls for cls in (DEECL, DE, DEwEC, DEwPA, JDE, ODE, DECLS)
+}
+
+
+def names() -> tuple[str, ...]:
+    """The names that `method` accepts."""
+    return tuple(_CLASSES)
+
+
+def get(method: str | Method) -> Method:
+    """The method of that name, in any letter case, with its defaults; or the method given."""
+    if isinstance(method, str):
+        if method.lower() not in _CLASSES:
+            _checks.choice("method", method, _CLASSES)
+        return _default(method.lower())
+    if not isinstance(method, tuple(_CLASSES.values())):
+        raise TypeError(
+            "method must be a name or settings such as methods.DEECL(), "
+            f"got {_checks.brief(method)}"
+        )
+    return method
+
+
+@functools.cache
+def _default(name: str) -> Method:
+    return _CLASSES[name]()

@@ -1,0 +1,154 @@
+"""Problems: the paper's 13 test functions for any dimension, and the user's own."""
+
+import copy
+import math
+import secrets
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import typeof, types
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._assembly import compiled
+from ._seeds import parse_seed
+from ._space import parse_bounds, parse_space
+from .kernels import functions, transforms
+from .kernels.support.structs import Floats
+
+__all__ = ["Problem", "get", "names"]
+
+
+class Problem:
+    """An objective `fun(x, *args)` with its bounds, and its least value if that is known."""
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        bounds: Any,
+        *,
+        name: str | None = None,
+        optimum: float | None = None,
+        args: tuple[Any, ...] = (),
+        integrality: ArrayLike | None = None,
+        constraints: Any = (),
+    ) -> None:
+        self.fun, self.args = _checks.function("fun", fun), _checks.arguments(args)
+        self.bounds, self.integrality = parse_space(bounds, integrality)
+        self.bounds.flags.writeable = False
+        self.constraints = constraints
+        self.name = getattr(fun, "__name__", type(fun).__name__) if name is None else name
+        if not isinstance(self.name, str) or not self.name:
+            raise ValueError(f"name must be a non-empty string, got {_checks.brief(name)}")
+        self.optimum = None if optimum is None else _checks.real("optimum", optimum)
+
+    @property
+    def dim(self) -> int:
+        return len(self.bounds)
+
+    def __call__(self, x: ArrayLike) -> float:
+        point = _checks.floats("x", x)
+        if point.shape != (self.dim,):
+            raise ValueError(f"x must be a point of {self.dim} values, got shape {point.shape}")
+        fun, args = self._for_run(None)
+        return fun(point, *args)
+
+    def __repr__(self) -> str:
+        return f"Problem({self.name!r}, dim={self.dim})"
+
+    def _with_bounds(self, bounds: Any) -> "Problem":
+        twin = copy.copy(self)
+        twin.bounds = parse_bounds(bounds)
+        if twin.dim != self.dim:
+            raise ValueError(f"bounds has {twin.dim} variables, but {self!r} has {self.dim}")
+        return twin
+
+    def _for_run(self, noise_key: int | None) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        """The function to evaluate and its arguments."""
+        return self.fun, self.args
+
+
+class _Definition(NamedTuple):
+    function: Callable[..., float]
+    bound: float
+    home: float = 0.0  # every coordinate of the minimizer
+
+
+_DEFINITIONS = {
+    "f1": _Definition(functions.sphere, 100),
+    "f2": _Definition(functions.schwefel_2_22, 10),
+    "f3": _Definition(functions.schwefel_1_2, 100),
+    "f4": _Definition(functions.schwefel_2_21, 100),
+    "f5": _Definition(functions.rosenbrock, 30, 1.0),
+    "f6": _Definition(functions.step, 100),
+    "f7": _Definition(functions.quartic_noise, 1.28),
+    "f8": _Definition(functions.schwefel_2_26, 500, 420.968746359982),
+    "f9": _Definition(functions.rastrigin, 5.12),
+    "f10": _Definition(functions.ackley, 32),
+    "f11": _Definition(functions.griewank, 600),
+    "f12": _Definition(functions.penalized_1, 50, -1.0),
+    "f13": _Definition(functions.penalized_2, 50, 1.0),
+}
+_IDS = {definition.function.__name__: id for id, definition in _DEFINITIONS.items()}
+_SHIFT_REACH = 0.8  # a shifted minimum lies in this central share of the box
+
+
+class _BuiltIn(Problem):
+    """Holds no compiled object, so that it travels to other processes as plain data."""
+
+    def __init__(self, id: str, dim: int, shift: bool, rotate: bool, seed: int) -> None:
+        function, bound, home = _DEFINITIONS[id]
+        changes = ["shifted"] * shift + ["rotated"] * rotate
+        name = function.__name__ + (f" ({', '.join(changes)}, seed {seed})" if changes else "")
+        super().__init__(self, np.tile([-bound, bound], (dim, 1)), name=name, optimum=0.0)
+        self.id, self._moved = id, bool(changes)
+        for_shift, for_rotation = np.random.default_rng([seed, int(id[1:])]).spawn(2)
+        reach = _SHIFT_REACH * bound
+        self._solution = for_shift.uniform(-reach, reach, dim) if shift else np.full(dim, home)
+        self._rotation = _random_rotation(for_rotation, dim) if rotate else np.empty((0, 0))
+
+    @property
+    def solution(self) -> Floats:
+        """Where the minimum lies."""
+        return self._solution.copy()
+
+    def _for_run(self, noise_key: int | None) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        function, bound, home = _DEFINITIONS[self.id]
+        args: tuple[int, ...] = ()
+        if function is functions.quartic_noise:
+            args = (secrets.randbits(63) if noise_key is None else noise_key,)
+        if not self._moved:
+            return function, args
+        base = compiled(function, (types.float64[::1], *map(typeof, args)))
+        limit = float(bound) if function is functions.schwefel_2_26 else math.inf
+        return transforms.transformed, (base, args, self._solution, self._rotation, home, limit)
+
+
+def _random_rotation(rng: np.random.Generator, dim: int) -> Floats:
+    """Uniform over the orthogonal matrices."""
+    q, r = np.linalg.qr(rng.standard_normal((dim, dim)))
+    return np.ascontiguousarray(q * np.sign(np.diag(r)))
+
+
+def names() -> tuple[str, ...]:
+    """The built-in problems' names, in the order of their ids, f1 to f13."""
+    return tuple(_IDS)
+
+
+def get(
+    name: str, dim: int = 30, *, shift: bool = False, rotate: bool = False, seed: int = 0
+) -> Problem:
+    """A built-in problem by id ("f5") or name ("rosenbrock"). It also has `id` and `solution`.
+
+    `shift` moves the minimum to a random point, and `rotate` turns the axes about it; `seed`
+    decides both. The least value stays 0.
+    """
+    id = _IDS.get(name.lower(), name.lower()) if isinstance(name, str) else None
+    if id not in _DEFINITIONS:
+        raise ValueError(
+            f"problem must be f1 to f13 or one of {', '.join(_IDS)}; got {_checks.brief(name)}"
+        )
+    dim, rotate = _checks.count("dim", dim), _checks.flag("rotate", rotate)
+    _checks.fits_in_memory(f"dim={dim:,}", 8 * dim * (8 + 4 * dim * rotate))
+    return _BuiltIn(id, dim, _checks.flag("shift", shift), rotate, parse_seed(seed))
