@@ -1,0 +1,147 @@
+"""`differential_evolution`."""
+
+import functools
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from .. import _checks
+from .._checkpoint import open_search
+from .._constraints import fingerprint, parse_constraints
+from .._driver import Driver, parse_controls
+from .._objective import Objective
+from .._polish import Polish, Solver, reserve_for_polish
+from .._result import Status
+from .._search import Setup
+from .._space import parse_space
+from ..kernels.convergence import has_converged
+from ..kernels.support.returns import ReturnError
+from ..kernels.support.structs import Floats
+from . import arguments
+from .reporting import CONVERGED, MAX_ITERATIONS, STOPS, Reporter
+from .strategies import use_custom_trials
+
+_EQUALITY_TOLERANCE = 1e-8  # what trust-constr, the polish, takes for satisfied
+
+
+@arguments.with_rng_keyword
+def differential_evolution(
+    func: Callable[..., Any],
+    bounds: Any,
+    args: Any = (),
+    strategy: Any = "best1bin",
+    maxiter: int | None = 1000,
+    popsize: int = 15,
+    tol: float = 0.01,
+    mutation: Any = (0.5, 1),
+    recombination: float = 0.7,
+    rng: Any = None,
+    callback: Callable[..., Any] | None = None,
+    disp: bool = False,
+    polish: bool | Callable[..., Any] = True,
+    init: Any = "latinhypercube",
+    atol: float = 0,
+    updating: str = "immediate",
+    workers: Any = 1,
+    constraints: Any = (),
+    x0: Any = None,
+    *,
+    integrality: Any = None,
+    vectorized: bool = False,
+    seed: Any = None,
+    max_evals: float | None = None,
+    max_time: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> OptimizeResult:
+    """A drop-in for `scipy.optimize.differential_evolution`, which documents the arguments.
+
+    The random streams are not SciPy's, so a seed repeats our run, not theirs. An `@njit` `func`
+    runs in the compiled loop. The result also has `nevals`, the number of points evaluated.
+
+    Other Parameters
+    ----------------
+    strategy
+        Also any of our methods, such as "deecl" or `methods.DEECL(pop_size=50)`.
+    max_evals
+        A hard cap on the points evaluated, polish included.
+    max_time
+        Stop after this many seconds, without polish.
+    checkpoint
+        A file to save to as the run goes, and to resume from if it exists.
+    """
+    _checks.function("func", func)
+    args = () if args is None else tuple(args) if np.iterable(args) else _checks.arguments(args)
+    space = parse_space(bounds, np.asarray(integrality, bool) if np.any(integrality) else None)
+    controls = parse_controls(workers, max_time, checkpoint)
+    updating, vectorized = arguments.parse_updating(updating, workers != 1, bool(vectorized))
+    init, x0 = arguments.parse_init(init, space), arguments.parse_x0(x0, space)
+    size = arguments.population_size(popsize, init, space, strategy)
+    method = arguments.parse_strategy(strategy, size, mutation, recombination, updating)
+    limits = arguments.parse_limits(method, size, maxiter, max_evals, tol, atol)
+    rules = parse_constraints(constraints, space.dim, _EQUALITY_TOLERANCE, by_columns=vectorized)
+    if callback is not None:
+        _checks.function("callback", callback)
+    source = rng if seed is None else seed
+    generator = arguments.parse_rng(source)
+
+    setup = Setup(method, space, limits.budget, measure_spread=True)
+    if controls.checkpoint:
+        setup = setup._replace(constraints=fingerprint(rules))
+    if arguments.is_seeded(source) or not (controls.checkpoint and controls.checkpoint.exists()):
+        own_seed = int.from_bytes(generator.bytes(8), "little") >> 1
+        start = arguments.first_points(method, init, x0, space, own_seed)
+        setup = setup._replace(seed=own_seed, x0=start)
+    search = open_search(setup, controls.checkpoint)
+    search.limits.tol, search.limits.atol = limits.tol, limits.atol
+    if callable(strategy):
+        use_custom_trials(search, strategy, None if controls.checkpoint else generator)
+    if vectorized:
+        func = functools.partial(_by_columns, func)
+    objective = Objective(func, args, vectorized, search.noise_key)
+    reporter = Reporter(search, rules, vectorized, callback, disp)
+    try:
+        with Driver(search, objective, rules, controls) as driver:
+            return _solve(driver, limits, polish if callable(polish) else bool(polish), reporter)
+    except ReturnError as error:
+        raise _as_scipy_error(error, vectorized) from error
+
+
+def _solve(
+    driver: Driver, limits: arguments.Limits, solver: Solver | bool, reporter: Reporter
+) -> OptimizeResult:
+    search = driver.search
+    reserve = reserve_for_polish(limits.budget, search.setup.space.dim) if solver else 0
+    driver.run(limits.budget - reserve, reporter.after_generation, limits.generations)
+    if driver.stopped is not Status.CALLBACK and has_converged(search.state):
+        message = CONVERGED
+    elif (
+        driver.stopped is not Status.CALLBACK and search.progress.generations >= limits.generations
+    ):
+        message = MAX_ITERATIONS
+    else:
+        message = STOPS[driver.stopped or Status.MAX_EVALS]
+    polished = None
+    if solver and driver.stopped is not Status.MAX_TIME:
+        polish = Polish(driver, occasion=search.progress.batches)
+        if polish.is_possible:
+            reporter.announce_polish(solver, feasible=polish.start.violation == 0)
+        polished = polish.run(solver)
+    return reporter.final(message, polished)
+
+
+def _by_columns(func: Callable[..., Any], points: Floats, *args: Any) -> Any:
+    return func(points.T, *args)
+
+
+def _as_scipy_error(error: ReturnError, vectorized: bool) -> RuntimeError:
+    rule = (
+        "The vectorized function must return an array of shape (S,) for one of shape (N, S)"
+        if vectorized
+        else "func(x, *args) must return a scalar value"
+    )
+    renamed = RuntimeError(f"{rule}: {error}")
+    vars(renamed).update(vars(error))
+    return renamed

@@ -1,0 +1,117 @@
+"""A run as SciPy reports it: the OptimizeResult, the callback's two forms and `disp`."""
+
+import dataclasses
+import inspect
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from .._constraints import Constraints
+from .._polish import Polished, Solver, default_method
+from .._result import Result, Status
+from .._search import Search
+from .strategies import best_first
+
+CONVERGED = "Optimization terminated successfully."
+MAX_ITERATIONS = "Maximum number of iterations has been exceeded."
+STOPS = {
+    Status.MAX_EVALS: "Maximum number of function evaluations has been exceeded.",
+    Status.MAX_TIME: "Maximum time has been exceeded.",
+    Status.CALLBACK: "callback function requested stop early",
+}
+
+
+class Reporter:
+    def __init__(
+        self,
+        search: Search,
+        constraints: Constraints | None,
+        vectorized: bool,
+        callback: Callable[..., Any] | None,
+        disp: bool,
+    ) -> None:
+        self._search, self._constraints, self._vectorized = search, constraints, vectorized
+        self._notify, self._disp = None if callback is None else _in_its_form(callback), disp
+        self.after_generation = self._report_generation if self._notify or disp else None
+
+    def final(self, message: str, polished: Polished | None) -> OptimizeResult:
+        """As in SciPy, the polish's own answer stands if it is an improvement."""
+        best = self._search.result(Status.RUNNING)
+        if polished:
+            best = dataclasses.replace(
+                best, x=polished.x, fun=polished.value, violation=polished.violation
+            )
+        result = self._result(best, message, message == CONVERGED)
+        if polished and polished.gradient is not None:
+            result.jac = polished.gradient
+        if not best.violation and not best.fun < math.inf:
+            result.message += " The objective returned no finite value, only NaN or inf."
+        return result
+
+    def announce_polish(self, solver: Solver | bool, feasible: bool) -> None:
+        if not feasible:
+            warnings.warn(
+                "differential evolution didn't find a solution satisfying the constraints; "
+                "the polish starts from the least infeasible one",
+                UserWarning,
+                stacklevel=5,
+            )
+        if self._disp and not callable(solver):
+            print(f"Polishing solution with '{default_method(bool(self._constraints))}'")
+
+    def _result(self, best: Result, message: str, success: bool) -> OptimizeResult:
+        violations = self._search.state.population.violation[: len(best.population)]
+        order = best_first(best.population_fun, violations)
+        result = OptimizeResult(
+            x=best.x,
+            fun=np.float64(best.fun),
+            nfev=self._search.tally.calls if self._vectorized else best.nfev,
+            nevals=best.nfev,
+            nit=best.nit,
+            message=message,
+            success=success and best.violation == 0,
+            population=best.population[order],
+            population_energies=best.population_fun[order],
+        )
+        result.population[:1], result.population_energies[:1] = best.x, best.fun
+        if self._constraints:
+            result.constr = self._constraints.excesses(best.x)
+            result.constr_violation = result.maxcv = np.max(np.concatenate([[0.0], *result.constr]))
+        if best.violation > 0:
+            result.message = (
+                f"The solution does not satisfy the constraints, MAXCV = {result.maxcv}"
+            )
+        return result
+
+    def _report_generation(self) -> bool:
+        """Returns whether to stop."""
+        result = self._result(self._search.result(Status.RUNNING), "in progress", True)
+        result.convergence = self._convergence()
+        if self._disp:
+            print(f"differential_evolution step {result.nit}: f(x)= {result.fun}")
+        try:
+            return bool(self._notify and self._notify(result))
+        except StopIteration:
+            return True
+
+    def _convergence(self) -> float:
+        """`tol` over the relative spread of the values: above 1, the search has converged."""
+        progress, epsilon = self._search.progress, 2.0**-52
+        if not math.isfinite(progress.deviation):
+            return 0.0
+        spread = progress.deviation / (progress.magnitude + epsilon)
+        return self._search.limits.tol / (spread + epsilon)
+
+
+def _in_its_form(callback: Any) -> Callable[[OptimizeResult], Any]:
+    try:
+        parameters = set(inspect.signature(callback).parameters)
+    except ValueError:  # a built-in without a signature
+        parameters = set()
+    if parameters == {"intermediate_result"}:
+        return lambda result: callback(intermediate_result=result)
+    return lambda result: callback(result.x, result.convergence)
