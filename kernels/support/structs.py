@@ -17,9 +17,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, lower_getattr_generic, lower_setattr_generic
+from numba.extending import infer_getattr, lower_getattr_generic, lower_setattr_generic, typeof_impl
 from numpy.typing import NDArray
 
+from .fields import Field
 from .pointers import PointerType, register_pointer
 
 Floats = NDArray[np.float64]
@@ -146,11 +147,12 @@ class StructType(PointerType):
     def member_type(self, name: str) -> Any:
         member = self.cls.members[name]
         if isinstance(member, _Array):
-            return types.Array(numba.from_dtype(member.dtype), len(member.sizes), "C")
+            return Field(numba.from_dtype(member.dtype), len(member.sizes))
         return numba.typeof(member()) if member in _SCALARS else member._numba_type_
 
 
 register_pointer(StructType)
+typeof_impl.register(Struct, lambda value, _: value._numba_type_)
 
 
 @infer_getattr
@@ -183,9 +185,11 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
 
 
 def _get_array(context: Any, builder: Any, kind: Any, span: Any) -> Any:
-    offset, *shape = (
+    offset, *shape = words = [
         _load_natural(builder, builder.gep(span, [_WORD(8 * k)])) for k in range(1 + kind.ndim)
-    )
+    ]
+    for word in words:  # an array never moves, so these loads may be lifted out of loops
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
     itemsize = _WORD(kind.dtype.bitwidth // 8)
     strides = [builder.mul(size, itemsize) for size in shape[1:]] + [itemsize]
     data = _as(context, builder, builder.gep(span, [offset]), kind.dtype)
