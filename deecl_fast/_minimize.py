@@ -110,7 +110,7 @@ def minimize(
 
     search = open_search(setup, controls.checkpoint)
     objective = Objective(fun, args, vectorized, search.noise_key)
-    report = callback and (lambda: callback(search.result(Status.RUNNING)))
+    report = None if callback is None else lambda: callback(search.result(Status.RUNNING))
     with Driver(search, objective, rules, controls) as driver:
         budget = search.max_evals
         if solver:

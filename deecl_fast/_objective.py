@@ -78,7 +78,7 @@ def specialize(name: str, fun: Any, args_type: Any = NO_ARGS) -> Function:
             raise
         except TypeError as error:
             raise TypeError(
-                f"{name} = {fun.__name__} cannot be called with x and {len(args_type)} args: {error}"
+                f"{name} = {fun.__name__} cannot take x and {len(args_type)} args: {error}"
             ) from None
     return known[args_type]
 

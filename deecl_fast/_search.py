@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -86,6 +87,7 @@ class Search:
         self._fill_box()
         if setup.x0 is not None:
             self._place_start(setup.x0)
+        self.advance: Callable[[], int]
         self.advance = functools.partial(compiled(engine.advance).entry_point, state)
         """Take the values given so far. Returns 0 if the search is at a limit."""
 

@@ -35,7 +35,8 @@ def dumps(search: Search) -> bytes:
         "scalars": {},
     }
     optional = {"integer": setup.space.integer, "x0": setup.x0}
-    arrays = {"bounds": setup.space.bounds, **{k: v for k, v in optional.items() if v is not None}}
+    arrays: dict[str, Any] = {k: v for k, v in optional.items() if v is not None}
+    arrays["bounds"] = setup.space.bounds
     if log:
         arrays["polish.x"] = log.x
         arrays["polish.digests"] = np.fromiter(log.values, np.uint64)

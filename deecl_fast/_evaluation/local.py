@@ -2,6 +2,7 @@
 
 import math
 from time import perf_counter
+from typing import Any
 
 from numba import types
 
@@ -51,7 +52,8 @@ class Interpreted(Evaluator):
     def run_slice(self, until: float | None) -> None:
         search, fun, constraints = self.search, self.objective.bound(), self.constraints
         advance, batch, points = search.advance, search.batch, search.points
-        values, violations, known = map(memoryview, search.inbox)
+        inbox: list[Any] = [array.data for array in search.inbox]  # faster to index than arrays
+        values, violations, known = inbox
         most = max(1, _COPY_SIZE // points.shape[1])
         while due := advance():
             row = batch.taken

@@ -184,7 +184,8 @@ class Mapped(Evaluator):
     def _call(self, points: Floats) -> None:
         values = self._map(functools.partial(evaluate_point, self._parcel), points)
         self._is_eager = isinstance(values, Sized)
-        if not isinstance(values, Iterable) or (self._is_eager and len(values) != len(points)):
+        miscounted = isinstance(values, Sized) and len(values) != len(points)
+        if miscounted or not isinstance(values, Iterable):
             raise RuntimeError(_BAD_MAP.format(describe(values)))
         self._values = iter(values)
 

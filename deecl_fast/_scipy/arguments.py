@@ -92,7 +92,7 @@ def parse_init(init: Any, space: Space) -> str | Floats:
         or np.isnan(points).any()
     ):
         raise ValueError(
-            f"init must have shape (S, {space.dim}) with S > 4, and no NaN; got shape {points.shape}"
+            f"init must have shape (S, {space.dim}) with S > 4, and no NaN; got {points.shape}"
         )
     return np.clip(points, *space.search_bounds().T)
 

@@ -72,7 +72,7 @@ class Struct(ctypes.Structure):
         self = cls._in_new_block(cls.nbytes(sizes))
         start = _round_up(ctypes.sizeof(cls))
         for position, shape, size in _arrays(cls, sizes):
-            span = _Span.from_buffer(self._block, position)
+            span = _Span.from_buffer(self._block.data, position)
             span.offset, span.shape[: len(shape)] = start - position, shape
             start += size
         return self
@@ -85,15 +85,16 @@ class Struct(ctypes.Structure):
     @classmethod
     def _in_new_block(cls, nbytes: int) -> Self:
         memory = np.zeros(nbytes + _ALIGNMENT, np.uint8)
-        start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % _ALIGNMENT
-        self = cls.from_buffer(memory, start)
+        start = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % _ALIGNMENT
+        self = cls.from_buffer(memory.data, start)
         self._block = memory[start : start + nbytes]
         return self
 
 
 def struct(cls: type[_S]) -> type[_S]:
     """Lay out a class's annotated fields: int, float, bool, an `array` or another struct."""
-    cls.members, fields = {}, []
+    cls.members = {}
+    fields: list[tuple[str, Any]] = []
     for name, kind in inspect.get_annotations(cls).items():
         if kind in _DTYPES:
             cls.members[name] = member = _Array(_DTYPES[kind], getattr(cls, name))
