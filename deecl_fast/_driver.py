@@ -54,9 +54,15 @@ class Driver:
         """Set when the time limit or the callback has ended the search."""
         search.advance()
         search.asked = False
-        self._saver = controls.checkpoint and Saver(controls.checkpoint, search)
         self.evaluator = choose_evaluator(search, objective, constraints, controls.workers)
-        self._bar = _progress_bar(search) if controls.progress else None
+        self._saver: Saver | None = None
+        self._bar: Any = None
+        try:
+            self._saver = Saver(controls.checkpoint, search) if controls.checkpoint else None
+            self._bar = _progress_bar(search) if controls.progress else None
+        except BaseException:
+            self._close(abandon=True)
+            raise
         self._deadline = perf_counter() + (
             math.inf if controls.max_time is None else controls.max_time
         )
@@ -79,7 +85,7 @@ class Driver:
             start = perf_counter()
             self.evaluator.run_slice(min(start + SLICE, self._deadline) if self._watched else None)
             while self._watched and self.serve(start) and self.evaluator.wind_down():
-                self.evaluator.collect(wait=True)
+                self.evaluator.collect()
             search.advance()
             if callback and progress.generations > done and callback():
                 self.stopped = self.stopped or Status.CALLBACK
@@ -97,7 +103,6 @@ class Driver:
         return now >= self._deadline
 
     def _show_progress(self) -> None:
-        assert self._bar is not None
         self._bar.set_postfix_str(
             f"best={self.search.state.population.value[-1]:.6g}", refresh=False
         )
@@ -115,25 +120,31 @@ class Driver:
             elif self._saver:
                 self._saver.save()
         finally:
-            self.evaluator.close(abandon=error is not None)
+            self._close(abandon=error is not None)
+
+    def _close(self, abandon: bool) -> None:
+        try:
+            self.evaluator.close(abandon)
+        finally:
+            if self._saver:
+                self._saver.close()
             if self._bar is not None:
                 self._show_progress()
                 self._bar.close()
 
     def _salvage(self, error: BaseException) -> None:
-        wait, deadline = isinstance(error, Exception), perf_counter() + _GRACE
+        """Keep what has been paid for. Whatever else fails here, `error` is the one to report."""
         try:
-            while self.evaluator.wind_down():
-                with contextlib.suppress(Exception):  # the first failure is the one to report
-                    self.evaluator.collect(wait)
-                if not wait or perf_counter() > deadline:
-                    break
+            with contextlib.suppress(Exception):
+                self.evaluator.salvage(_GRACE if isinstance(error, Exception) else 0.0)
         finally:
-            result = self.search.result(Status.INTERRUPTED)
-            with contextlib.suppress(AttributeError):
-                object.__setattr__(error, "deecl_result", result)
+            with contextlib.suppress(Exception):
+                object.__setattr__(error, "deecl_result", self.search.result(Status.INTERRUPTED))
             if self._saver:
-                self._saver.save()
+                try:
+                    self._saver.save()
+                except RuntimeWarning as warning:  # where warnings are errors
+                    error.add_note(str(warning))
 
 
 def _progress_bar(search: Search) -> Any:

@@ -76,16 +76,20 @@ class Optimizer:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. A file at `path` is replaced only if it is one too."""
-        file = _checks.path("path", path)
-        _checkpoint.require_replaceable(file)
-        _checkpoint.Saver(file, self._search)
+        _checkpoint.save(_checks.path("path", path), self._search)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, max_evals: float | None = None) -> Self:
         """Open a checkpoint from `save` or `minimize`. `max_evals` gives it another budget."""
-        budget = None if max_evals is None else _checks.count("max_evals", max_evals)
-        self = cls.__new__(cls)
-        self._search = _checkpoint.load(_checks.path("path", path), max_evals=budget)
+        file, self = _checks.path("path", path), cls.__new__(cls)
+        self._search = stored = _checkpoint.load(file)
+        if max_evals is not None:
+            self._search = _checkpoint.load(file, max_evals=_checks.count("max_evals", max_evals))
+            if stored.asked and len(stored.due()) != len(self._search.due()):
+                raise ValueError(
+                    f"max_evals={max_evals} would change the {len(stored.due())} points that "
+                    "await tell(); load without it, tell their values and save first"
+                )
         return self
 
     def __getstate__(self) -> bytes:

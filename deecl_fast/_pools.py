@@ -1,18 +1,22 @@
 """Pools of workers behind one interface: our threads or processes, an Executor, or Dask."""
 
 import contextlib
+import math
+import multiprocessing
 import numbers
 import os
+import pickle
 import signal
 import sys
 import threading
 import time
+import weakref
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
 
 from . import _checks
-from ._transport import Parcel, install, uninstall
+from ._transport import Call, Parcel, install, uninstall
 
 MAX_WORKERS = 4096
 _THREAD_VARIABLES = (
@@ -36,11 +40,10 @@ def parse_workers(workers: Any) -> Any:
         if not 1 <= int(workers) <= MAX_WORKERS:
             raise ValueError(f"workers must be -1 or from 1 to {MAX_WORKERS}, got {workers}")
         return int(workers)
-    if (
-        is_executor(workers)
-        or workers is map
-        or (callable(workers) and not isinstance(workers, type))
-    ):
+    if _is_dask(workers) and (workers.asynchronous or workers.status != "running"):
+        raise ValueError(f"workers must be an open, synchronous Dask Client, got {workers!r}")
+    is_map = workers is map or (callable(workers) and not isinstance(workers, type))
+    if is_map or is_executor(workers):
         return workers
     raise TypeError(
         "workers must be a count, an Executor, a Dask Client or a map-like callable, "
@@ -75,6 +78,14 @@ class Pool:
         """Run `task(parcel, *args)`, in which `parcel.open()` gives the job."""
         return self._executor.submit(task, self.parcel, *args)
 
+    def resubmit(self, task: Callable[..., Any], *args: Any) -> Future[Any]:
+        """Like `submit`, with the job enclosed: for a task that raised `Missing`."""
+        return self._executor.submit(task, self.parcel.enclosed(), *args)
+
+    def recall(self, future: Future[Any]) -> bool:
+        """Cancel a task unless it may have started. Returns whether it was cancelled."""
+        return future.cancel()
+
     def close(self, abandon: bool) -> None:
         """With `abandon`, tasks may still be running, and are not waited for."""
         self.parcel.discard()
@@ -82,16 +93,39 @@ class Pool:
 
 class _Threads(Pool):
     def __init__(self, count: int, parcel: Parcel) -> None:
-        import threadpoolctl
-
         super().__init__(ThreadPoolExecutor(count, "deecl"), parcel)
-        libraries = threadpoolctl.ThreadpoolController().select(user_api="blas")
-        in_use = [library.num_threads for library in libraries.lib_controllers]
-        self._blas_limit = libraries.limit(limits=min([_share(count), *in_use]))
+        _blas.limit(_share(count))
 
     def close(self, abandon: bool) -> None:
-        self._executor.shutdown(wait=not abandon, cancel_futures=True)
-        self._blas_limit.restore_original_limits()
+        try:
+            self._executor.shutdown(wait=not abandon, cancel_futures=True)
+        finally:
+            _blas.release()
+
+
+class _BlasThreads:
+    """This process's BLAS threads. Pools may overlap: the last to close restores the number."""
+
+    def __init__(self) -> None:
+        self._lock, self._pools, self._undo = threading.Lock(), 0, contextlib.ExitStack()
+
+    def limit(self, most: int) -> None:
+        import threadpoolctl
+
+        with self._lock:
+            libraries = threadpoolctl.ThreadpoolController().select(user_api="blas")
+            in_use = [library.num_threads for library in libraries.lib_controllers]
+            self._undo.enter_context(libraries.limit(limits=min([most, *in_use])))
+            self._pools += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._pools -= 1
+            if not self._pools:
+                self._undo.close()
+
+
+_blas = _BlasThreads()
 
 
 class _Processes(Pool):
@@ -99,11 +133,25 @@ class _Processes(Pool):
         import loky
 
         limits = {name: str(_thread_limit(name, count)) for name in _THREAD_VARIABLES}
-        start = (os.getpid(), *parcel.for_install())
+        # As plain bytes, a worker reads all this before it imports anything. Otherwise a large
+        # job would fill the pipe, and each worker would wait for the imports of the one before.
+        start = pickle.dumps(Call(_start_worker, os.getpid(), *parcel.for_install()))
         self._loky = loky.ProcessPoolExecutor(
-            count, initializer=_start_worker, initargs=start, env=limits
+            count, initializer=pickle.loads, initargs=(start,), env=limits
         )
+        self._started = False
         super().__init__(self._loky, parcel)
+
+    def submit(self, task: Callable[..., Any], *args: Any) -> Future[Any]:
+        if self._started:
+            return super().submit(task, *args)
+        self._started = True
+        # Ctrl-C never reaches another thread, so loky cannot lose the processes it is starting.
+        with ThreadPoolExecutor(1) as starter:
+            return starter.submit(super().submit, task, *args).result()
+
+    def recall(self, future: Future[Any]) -> bool:
+        return False  # loky fails to kill its workers while it holds a cancelled task
 
     def close(self, abandon: bool) -> None:
         self._loky.shutdown(wait=True, kill_workers=abandon)
@@ -126,18 +174,35 @@ class _Dask(Pool):
 
         super().__init__(client.get_executor(pure=False), parcel)
         self._client, self._name = client, f"deecl-{token}"
-        self._width, self._counted_at = 1, -float("inf")
+        self._threads, self._counted_at = 0, -math.inf
+        self._futures: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
         client.register_plugin(Job(), name=self._name)
 
     @property
     def width(self) -> int:
+        """An adaptive cluster grows only while tasks are waiting, so it is given spare ones."""
+        adaptive = getattr(self._client.cluster, "_adaptive", None) is not None
+        return max(1, self._count_threads()) * (2 if adaptive else 1)
+
+    def _count_threads(self) -> int:
         if time.monotonic() > self._counted_at + 1.0:
-            self._width = max(1, sum(self._client.nthreads().values()))
+            self._threads = sum(self._client.nthreads().values())
             self._counted_at = time.monotonic()
-        return self._width
+        return self._threads
+
+    def submit(self, task: Callable[..., Any], *args: Any) -> Future[Any]:
+        future = super().submit(task, *args)
+        self._futures.add(future)
+        return future
+
+    def recall(self, future: Future[Any]) -> bool:
+        """Dask would also cancel a running task, and drop its result."""
+        return not self._count_threads() and future.cancel()
 
     def close(self, abandon: bool) -> None:
         with contextlib.suppress(Exception):  # a cluster that is gone holds nothing to free
+            for future in list(self._futures):
+                future.cancel()
             self._client.unregister_worker_plugin(self._name)
 
 
@@ -168,7 +233,12 @@ def _start_worker(parent: int, token: str, packed: bytes) -> None:
 
 
 def _exit_with(parent: int) -> None:
-    """A parent that is killed outright cannot stop its workers."""
+    """A parent that is killed outright cannot stop its workers, or the programs that they run."""
+    from loky.backend.utils import kill_process_tree
+
     while os.name != "posix" or os.getppid() == parent:
         time.sleep(0.5)
-    os._exit(1)
+    try:
+        kill_process_tree(multiprocessing.current_process())
+    finally:
+        os._exit(1)

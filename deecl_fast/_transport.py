@@ -9,10 +9,9 @@ import tempfile
 import threading
 import traceback
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-import cloudpickle
 
 _SMALL = 2**14  # bytes; a job this small rides along with every task
 _KEPT_JOBS = 4  # in each worker, for runs that share a pool
@@ -29,7 +28,7 @@ class Parcel:
     """A job that is only pickled if an executor sends it to another process.
 
     Tasks then carry a receipt. A worker without the job reads it from a temporary file; if it is
-    on another host it raises `Missing`, after which the job is enclosed with every task.
+    on another host it raises `Missing`, and the task must be sent again with the job enclosed.
     """
 
     def __init__(self, job: Any) -> None:
@@ -47,18 +46,26 @@ class Parcel:
         self._installed = True
         return self.token, pack(self._job)
 
+    def enclosed(self) -> "Receipt":
+        """What to send in the parcel's place with one task. The worker keeps the job."""
+        with self._lock:
+            self._packed = self._packed or pack(self._job)
+        return Receipt(self.token, self._packed, None)
+
     def enclose(self) -> None:
+        """From now on, send the job with every task."""
         self._enclosed = True
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._installed and not self._enclosed:
-            return _Receipt, (self.token, None, None)
+            return Receipt, (self.token, None, None)
         with self._lock:
             self._packed = self._packed or pack(self._job)
             if self._enclosed or len(self._packed) <= _SMALL:
-                return _Receipt, (self.token, self._packed, None)
-            self._file = self._file or _spill(self._packed)
-            return _Receipt, (self.token, None, self._file)
+                return Receipt, (self.token, self._packed, None)
+            with contextlib.suppress(OSError):  # then workers raise `Missing`
+                self._file = self._file or _spill(self._packed)
+            return Receipt, (self.token, None, self._file)
 
     def discard(self) -> None:
         with self._lock:
@@ -67,7 +74,9 @@ class Parcel:
                 Path(self._file[0]).unlink(missing_ok=True)
 
 
-class _Receipt:
+class Receipt:
+    """A parcel as another process gets it."""
+
     def __init__(self, token: str, packed: bytes | None, file: tuple[str, bytes] | None) -> None:
         self._token, self._packed, self._file = token, packed, file
 
@@ -89,6 +98,8 @@ class _Receipt:
 
 
 def pack(job: Any) -> bytes:
+    import cloudpickle
+
     try:
         return cloudpickle.dumps(job)
     except Exception as error:
@@ -117,8 +128,12 @@ def _remember(token: str, job: Any) -> None:
 
 def _spill(packed: bytes) -> tuple[str, bytes]:
     descriptor, name = tempfile.mkstemp(prefix="deecl-job-")
-    with os.fdopen(descriptor, "wb") as file:
-        file.write(packed)
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            file.write(packed)
+    except OSError:
+        os.unlink(name)
+        raise
     return name, hashlib.sha256(packed).digest()
 
 
@@ -133,38 +148,48 @@ class Failure:
         self.error = error
 
     def __reduce__(self) -> tuple[Any, ...]:
-        text = "\n" + "".join(traceback.format_exception(self.error))
-        return _arrive, (_pack_error(self.error), text)
+        error = self.error
+        text = "\n" + "".join(traceback.format_exception(error))
+        return _arrive, (_pack_error(error), f"{type(error).__name__}: {error}", text)
+
+
+class Call:
+    """Unpickling it calls `function(*args)`."""
+
+    def __init__(self, function: Callable[..., Any], *args: Any) -> None:
+        self._recipe = function, args
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._recipe
 
 
 def _pack_error(error: BaseException) -> bytes:
     """Plain pickling fails for a class whose constructor does not take its own `args`."""
+    import cloudpickle
+
     stand_ins = (
         error,
-        _Rebuilt(type(error), error.args, vars(error)),
-        _Rebuilt(type(error), (str(error),), {}),
+        Call(_without_init, type(error), error.args, vars(error)),
+        Call(_without_init, type(error), (str(error),), {}),
     )
     for stand_in in stand_ins:
         with contextlib.suppress(Exception):
             packed = cloudpickle.dumps(stand_in)
             if str(pickle.loads(packed)) == str(error):
                 return packed
-    return pickle.dumps(RuntimeError(f"{type(error).__name__}: {error}"))
+    return b""
 
 
-class _Rebuilt:
-    def __init__(self, cls: type[BaseException], args: tuple[Any, ...], state: Any) -> None:
-        self._recipe = (_without_init, (cls, args), state)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._recipe
+def _without_init(cls: type[BaseException], args: tuple[Any, ...], state: Any) -> BaseException:
+    error = cls.__new__(cls, *args)
+    vars(error).update(state)
+    return error
 
 
-def _without_init(cls: type[BaseException], args: tuple[Any, ...]) -> BaseException:
-    return cls.__new__(cls, *args)
-
-
-def _arrive(packed: bytes, text: str) -> Failure:
-    error = pickle.loads(packed)
-    error.__cause__ = WorkerTraceback(text)
+def _arrive(packed: bytes, summary: str, text: str) -> Failure:
+    try:
+        error = pickle.loads(packed)
+    except Exception:  # it could not be packed, or only the worker can import its class
+        error = RuntimeError(summary)
+    object.__setattr__(error, "__cause__", WorkerTraceback(text))
     return Failure(error)

@@ -1,15 +1,7 @@
-"""Checkpoints: the file's container, a search's content in it, and when to write."""
+"""Checkpoints: the bytes, a search's content in them, the file, and when to write it."""
 
 from .container import CheckpointError
-from .content import dumps, load, loads, open_search, require_replaceable
-from .saver import Saver
+from .content import dumps, load, loads, open_search
+from .saver import Saver, save
 
-__all__ = [
-    "CheckpointError",
-    "Saver",
-    "dumps",
-    "load",
-    "loads",
-    "open_search",
-    "require_replaceable",
-]
+__all__ = ["CheckpointError", "Saver", "dumps", "load", "loads", "open_search", "save"]

@@ -1,4 +1,4 @@
-"""The bytes of a checkpoint: a snapshot, then a journal of values. docs/formats.md defines them.
+"""The bytes of a checkpoint: a snapshot, then a journal of values. See docs/checkpoints.md.
 
 An .npz file could not be appended to, and takes longer to write than a slow evaluation allows.
 """
@@ -83,7 +83,7 @@ def decode(content: bytes) -> tuple[Snapshot, list[Entry]]:
     try:
         header = json.loads(bytes(body[:header_size]))
         arrays = _arrays(header.pop("arrays"), body[header_size:])
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise CheckpointError(f"it is damaged: {error}") from None
     return Snapshot(header, arrays), _journal(content[end:], crc)
 
@@ -97,12 +97,13 @@ def _arrays(listing: list[Any], data: memoryview) -> dict[str, NDArray[Any]]:
 
 
 def _journal(data: bytes, crc: int) -> list[Entry]:
-    """A last entry that is incomplete was being written when the run died, and is dropped."""
+    """An end that a kill has cut short, or that a power cut has left as zeros, is dropped."""
     entries, size = [], _ENTRY.size + _CRC.size
     for start in range(0, len(data) - size + 1, size):
-        entry = Entry(*_ENTRY.unpack_from(data, start))
         (stored,) = _CRC.unpack_from(data, start + _ENTRY.size)
         if stored != zlib.crc32(data[start : start + _ENTRY.size], crc):
-            raise CheckpointError("it is damaged: a value's checksum does not match")
-        entries.append(entry)
+            if any(data[start + _ENTRY.size :]):
+                raise CheckpointError("it is damaged: a value's checksum does not match")
+            break
+        entries.append(Entry(*_ENTRY.unpack_from(data, start)))
     return entries

@@ -1,8 +1,6 @@
 """A search as a snapshot and back, and whether a snapshot belongs to the run asked for."""
 
-import contextlib
 import dataclasses
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +11,8 @@ from .._checks import brief
 from .._search import PolishLog, Search, Setup
 from .._space import Space
 from .._version import __version__
-from .container import PREFIX_SIZE, CheckpointError, Entry, Snapshot, check_prefix, decode, encode
+from . import files
+from .container import CheckpointError, Entry, Snapshot, decode, encode
 
 # The rest of the state follows from the setup, or does not outlive a call to the engine.
 _SAVED_PARTS = ("random", "progress", "tally", "population", "batch", "draws", "chaos")
@@ -30,6 +29,7 @@ def dumps(search: Search) -> bytes:
         "target": setup.target,
         "problem": setup.problem,
         "constraints": setup.constraints,
+        "scipy": setup.measure_spread,
         "asked": search.asked,
         "polish": log and [log.occasion, log.value, log.violation],
         "scalars": {},
@@ -54,37 +54,25 @@ def loads(content: bytes, wanted: Setup | None = None, max_evals: int | None = N
         stored = _stored_setup(snapshot, wanted)
         search = Search(_continued(stored, wanted or stored._replace(max_evals=max_evals)))
         _restore(search, snapshot, journal)
-    except (KeyError, IndexError, TypeError) as error:
-        raise CheckpointError(f"it is damaged: {error!r}") from None
+    except CheckpointError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        raise CheckpointError(f"{_suspect(snapshot)}: {error!r}") from None
+    _require_within_budget(search)
     return search
 
 
+def _suspect(snapshot: Snapshot) -> str:
+    """Why a file whose checksums match might not make sense."""
+    writer = snapshot.header.get("written_by", __version__)
+    if writer == __version__:
+        return "it is damaged"
+    return f"it was written by release {writer}, and holds what {__version__} does not know"
+
+
 def load(path: Path, wanted: Setup | None = None, max_evals: int | None = None) -> Search:
-    with _blaming(path):
-        _require_checkpoint(path)
-        return loads(path.read_bytes(), wanted, max_evals)
-
-
-def require_replaceable(path: Path) -> None:
-    if path.exists() and not (path.is_file() and path.stat().st_size == 0):
-        with _blaming(path):
-            _require_checkpoint(path)
-
-
-def _require_checkpoint(path: Path) -> None:
-    """Reads only the start: an unrelated file may be huge."""
-    if path.exists() and not path.is_file():
-        raise CheckpointError("it is a directory" if path.is_dir() else "it is not a regular file")
-    with path.open("rb") as file:
-        check_prefix(file.read(PREFIX_SIZE))
-
-
-@contextlib.contextmanager
-def _blaming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except CheckpointError as error:
-        raise CheckpointError(f"checkpoint {str(path)!r} cannot be used: {error}") from None
+    with files.blaming(path):
+        return loads(files.read(path), wanted, max_evals)
 
 
 def open_search(setup: Setup, path: Path | None) -> Search:
@@ -99,13 +87,12 @@ def _saved_fields(search: Search) -> list[tuple[str, Any, str]]:
 
 def _stored_setup(snapshot: Snapshot, wanted: Setup | None) -> Setup:
     header, arrays = snapshot
+    if header["scipy"] != (wanted is not None and wanted.measure_spread):
+        writer = "differential_evolution" if header["scipy"] else "minimize or an Optimizer"
+        raise CheckpointError(f"it was written by {writer}, which can resume it")
     if wanted is not None:
         _require_same("method", header["method"], wanted.method.name)
-        kind = type(wanted.method)
-    elif header["method"] in methods.names():
-        kind = type(methods.get(header["method"]))
-    else:
-        raise CheckpointError("it was written by differential_evolution, which can resume it")
+    kind = type(methods.get(header["method"]) if wanted is None else wanted.method)
     return Setup(
         kind(**header["settings"]),
         Space(arrays["bounds"], arrays.get("integer")),
@@ -115,6 +102,7 @@ def _stored_setup(snapshot: Snapshot, wanted: Setup | None) -> Setup:
         header["target"],
         header["problem"],
         header["constraints"],
+        header["scipy"],
     )
 
 
@@ -149,7 +137,8 @@ def _require_same(name: str, stored: Any, wanted: Any) -> None:
     stored, wanted = (v.tolist() if isinstance(v, np.ndarray) else v for v in (stored, wanted))
     if stored != wanted:
         raise CheckpointError(
-            f"it is from another run: its {name} is {brief(stored)}, not {brief(wanted)}"
+            f"it is from another run: its {name} is {brief(stored)}, not {brief(wanted)}; "
+            "remove it or choose another path to start afresh"
         )
 
 
@@ -162,17 +151,25 @@ def _restore(search: Search, snapshot: Snapshot, journal: list[Entry]) -> None:
         elif arrays[name].shape == blank.shape:
             blank[...] = arrays[name]
         else:
-            raise CheckpointError(f"it is damaged: {name} has the shape {arrays[name].shape}")
+            raise ValueError(f"{name} has the shape {arrays[name].shape}, not {blank.shape}")
     values, violations, known = search.inbox
     for row, value, violation in journal:
         values[row], violations[row], known[row] = value, violation, True
-    spent = search.tally.spent + int(known[search.batch.taken : search.batch.last].sum())
-    if spent > search.max_evals:
-        raise CheckpointError(f"it has spent {spent}, more than max_evals = {search.max_evals}")
     search.asked = header["asked"]
     if header["polish"]:
         occasion, value, violation = header["polish"]
         seen = zip(arrays["polish.digests"].tolist(), arrays["polish.values"].tolist(), strict=True)
         search.polish_log = PolishLog(
             occasion, arrays["polish.x"].copy(), value, violation, dict(seen)
+        )
+
+
+def _require_within_budget(search: Search) -> None:
+    """Values that came ahead of their turn count, and so do the gaps before them."""
+    batch = search.batch
+    arrived = np.trim_zeros(batch.known[batch.taken : batch.last], "b")
+    needed = search.tally.spent + len(arrived)
+    if needed > search.max_evals:
+        raise CheckpointError(
+            f"it is {needed} evaluations into its run, so max_evals cannot be {search.max_evals}"
         )

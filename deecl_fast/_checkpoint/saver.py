@@ -1,32 +1,48 @@
-"""When and how a checkpoint is written."""
+"""When a checkpoint is written, and whether as a snapshot or as values for its journal."""
 
 import contextlib
-import os
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 
 from .._search import Search
-from .container import Entry, checksum, encode_entry
-from .content import dumps
+from . import files
+from .container import CheckpointError, Entry, checksum, encode_entry
+from .content import dumps, loads
 
 _INTERVAL = 1.0  # seconds between saves for a cheap objective, ...
 _COST_RATIO = 30  # ... or this many times what the last one took, if that is longer
 
 
+def save(path: Path, search: Search) -> None:
+    """Write one snapshot, in place of any checkpoint or empty file but of nothing else."""
+    with _reporting(path), files.claim(path):
+        if path.exists() and not (path.is_file() and path.stat().st_size == 0):
+            files.require_checkpoint(path)
+        files.replace(path, dumps(search))
+
+
 class Saver:
-    """Writes a snapshot at once, so that a bad path fails before anything is evaluated."""
+    """A run's hold on its checkpoint. It writes at once, so that a bad path fails at once."""
 
     def __init__(self, path: Path, search: Search) -> None:
         self._path, self._search = path, search
-        self._due, self._warned = perf_counter() + _INTERVAL, False
-        try:
+        with _reporting(path), contextlib.ExitStack() as stack:
+            stack.enter_context(files.claim(path))
+            self._require_no_other_writer_since_loading()
             self._write_snapshot()
-        except OSError as error:
-            message = f"checkpoint cannot be written: {error.strerror}"
-            raise type(error)(error.errno, message, str(path)) from None
+            self.close = stack.pop_all().close
+        self._due, self._warned = perf_counter() + _INTERVAL, False
+
+    def _require_no_other_writer_since_loading(self) -> None:
+        search = self._search
+        if self._path.exists():
+            stored = loads(files.read(self._path), search.setup._replace(seed=search.seed))
+            if stored.tally.spent > search.tally.spent:
+                raise CheckpointError("another run has just written to it; start this one again")
 
     def save_if_due(self, urgent: bool) -> None:
         if urgent or perf_counter() >= self._due:
@@ -36,9 +52,7 @@ class Saver:
         """A failure is only a warning: ending the run would lose more than going on may."""
         start = perf_counter()
         try:
-            if self._snapshot_of == self._moment():
-                self._append_values()
-            else:
+            if not (self._snapshot_of == self._moment() and self._append_values()):
                 self._write_snapshot()
             self._warned = False
         except OSError as error:
@@ -49,7 +63,7 @@ class Saver:
         end = perf_counter()
         self._due = end + max(_INTERVAL, _COST_RATIO * (end - start))
 
-    def _moment(self) -> tuple[int, ...] | None:
+    def _moment(self) -> tuple[int, ...]:
         """While this stays the same, only the batch's values have changed."""
         search = self._search
         polished = len(search.polish_log.values) if search.polish_log else -1
@@ -58,33 +72,35 @@ class Saver:
     def _write_snapshot(self) -> None:
         self._snapshot_of: tuple[int, ...] | None = None
         content = dumps(self._search)
-        draft = self._path.with_name(f".{self._path.name[:200]}.draft")
-        try:
-            draft.unlink(missing_ok=True)
-            _write_through(draft, "xb", content)
-            draft.replace(self._path)
-        except BaseException:
-            with contextlib.suppress(OSError):
-                draft.unlink()
-            raise
+        files.replace(self._path, content)
         self._checksum, self._saved = checksum(content), self._search.inbox[2].copy()
-        self._snapshot_of = self._moment()
+        self._snapshot_of, self._synced_at = self._moment(), perf_counter()
 
-    def _append_values(self) -> None:
+    def _append_values(self) -> bool:
+        """Returns whether it worked. If not, the journal's end is unknown: a snapshot is due."""
         values, violations, known = self._search.inbox
         rows = np.flatnonzero(known > self._saved).tolist()
-        if rows:
-            entries = [Entry(row, values[row], violations[row]) for row in rows]
-            # If this is cut short, the journal's end is unknown, and a snapshot must follow.
-            moment, self._snapshot_of = self._snapshot_of, None
-            content = b"".join(encode_entry(entry, self._checksum) for entry in entries)
-            _write_through(self._path, "r+b", content)
-            self._saved[rows], self._snapshot_of = True, moment
+        entries = (Entry(row, values[row], violations[row]) for row in rows)
+        content = b"".join(encode_entry(entry, self._checksum) for entry in entries)
+        # Waiting for the disk after every value would cost a 50 ms objective up to a tenth.
+        sync = perf_counter() >= self._synced_at + _INTERVAL
+        moment, self._snapshot_of = self._snapshot_of, None
+        try:
+            files.append(self._path, content, sync)
+        except OSError:
+            return False
+        if sync:
+            self._synced_at = perf_counter()
+        self._saved[rows], self._snapshot_of = True, moment
+        return True
 
 
-def _write_through(path: Path, mode: str, content: bytes) -> None:
-    with path.open(mode) as file:
-        file.seek(0, os.SEEK_END)
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
+@contextlib.contextmanager
+def _reporting(path: Path) -> Iterator[None]:
+    """Errors name the checkpoint, not its draft or lock."""
+    try:
+        with files.blaming(path):
+            yield
+    except OSError as error:
+        message = f"checkpoint cannot be written: {error.strerror}"
+        raise type(error)(error.errno, message, str(path)) from None

@@ -4,7 +4,9 @@ import argparse
 import contextlib
 import json
 import math
+import os
 import sys
+from collections.abc import Iterator
 from time import perf_counter
 from typing import Any
 
@@ -38,9 +40,10 @@ def add_to(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     method, start = methods.get(options.method), perf_counter()
+    with _output_aside(options.json):
+        problem = find_problem(options.problem, options)
     try:
-        with contextlib.redirect_stdout(sys.stderr if options.json else sys.stdout):
-            problem = find_problem(options.problem, options)
+        with _output_aside(options.json):
             result = _solve(problem, method, options)
     except BaseException as error:
         if (partial := getattr(error, "deecl_result", None)) and partial.nfev:
@@ -48,6 +51,19 @@ def run(options: argparse.Namespace) -> int:
         raise
     _show(options, problem, method, result, perf_counter() - start)
     return 0 if result.success else 1
+
+
+@contextlib.contextmanager
+def _output_aside(wanted: bool) -> Iterator[None]:
+    """Send what the user's code prints to stderr, from workers and the programs it runs too."""
+    with contextlib.ExitStack() as stack:
+        if wanted:
+            stdout = os.dup(1)
+            stack.callback(os.close, stdout)
+            stack.callback(os.dup2, stdout, 1)
+            os.dup2(2, 1)
+            stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        yield
 
 
 def _solve(problem: Problem, method: methods.Method, options: argparse.Namespace) -> Result:

@@ -4,18 +4,20 @@ from typing import Any
 
 from .._constraints import Constraints
 from .._objective import Objective
+from .._pools import is_executor
 from .._search import Search
 from .base import Evaluator
 from .local import Compiled, Interpreted, Vectorized
+from .mapped import Mapped
+from .parallel import Pooled
 
 
 def choose_evaluator(
     search: Search, objective: Objective, constraints: Constraints | None, workers: Any
 ) -> Evaluator:
     if workers != 1:
-        from .parallel import parallel_evaluator
-
-        return parallel_evaluator(search, objective, constraints, workers)
+        kind = Pooled if isinstance(workers, int) or is_executor(workers) else Mapped
+        return kind(search, objective, constraints, workers)
     if objective.vectorized:
         return Vectorized(search, objective, constraints)
     if objective.function and (constraints is None or constraints.is_compiled):

@@ -33,8 +33,11 @@ class Evaluator(abc.ABC):
         """Recall the work that has not started. Returns whether any is still in flight."""
         return False
 
-    def collect(self, wait: bool) -> None:  # noqa: B027
-        """Take the values that workers have finished; with `wait`, wait a moment for one."""
+    def collect(self) -> None:  # noqa: B027
+        """Wait a moment for work in flight, and take the values that have arrived."""
+
+    def salvage(self, seconds: float) -> None:  # noqa: B027
+        """After a failure, take the values that arrive within this time. Ignore other failures."""
 
     def close(self, abandon: bool) -> None:  # noqa: B027
         """Stop the workers that were started for this run; with `abandon`, in mid-task."""

@@ -1,0 +1,112 @@
+"""Evaluation through a map-like callable: `workers(function, points)`."""
+
+import collections
+import contextlib
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sized
+from time import perf_counter
+from typing import Any
+
+from .._constraints import Constraints
+from .._objective import Objective, describe, to_value
+from .._search import Search
+from .._transport import Failure, Missing, Parcel
+from ..kernels.support.structs import Floats
+from .base import SLOW, Evaluator
+
+_BAD_MAP = "the map-like callable `workers` must return one value for each point, but returned {}"
+_END = object()
+
+
+def evaluate_point(parcel: Parcel, x: Floats) -> float | Failure:
+    """An exception is returned where raising it could go wrong.
+
+    A process pool would drop the batch's other values, or hang on one that does not unpickle.
+    A lazy map would take StopIteration for its own end.
+    """
+    objective = parcel.open()
+    try:
+        return objective(x.copy())
+    except Exception as error:
+        if isinstance(parcel, Parcel) and not isinstance(error, StopIteration):
+            raise
+        return Failure(error)
+
+
+class Mapped(Evaluator):
+    """A lazy map's values are taken one by one, as they come; an eager map's all together."""
+
+    def __init__(
+        self,
+        search: Search,
+        objective: Objective,
+        constraints: Constraints | None,
+        workers: Callable[..., Any],
+    ) -> None:
+        super().__init__(search, objective, constraints)
+        self._map, self._parcel = workers, Parcel(objective)
+        self._rows: collections.deque[int] = collections.deque()
+        self._values: Iterator[Any] = iter(())
+        self._is_eager, self._longest_wait = False, 0.0
+
+    def run_slice(self, until: float | None) -> None:
+        try:
+            if not self._rows and len(rows := self.feasible_rows()):
+                self._call(self.search.points[rows])
+                self._rows.extend(rows.tolist())
+            while self._rows:
+                self._take()
+                if until and not self._is_eager and self._turn_is_due(until):
+                    return
+        except Missing:
+            self._parcel.enclose()
+            self._rows.clear()
+
+    def _turn_is_due(self, until: float) -> bool:
+        """A slow value may come at once, after a wait for the one before it."""
+        return self._longest_wait >= SLOW or perf_counter() >= until
+
+    def _call(self, points: Floats) -> None:
+        start = perf_counter()
+        values = self._map(functools.partial(evaluate_point, self._parcel), points)
+        self._is_eager, self._longest_wait = isinstance(values, Sized), perf_counter() - start
+        miscounted = isinstance(values, Sized) and len(values) != len(points)
+        if miscounted or not isinstance(values, Iterable):
+            raise RuntimeError(_BAD_MAP.format(describe(values)))
+        self._values = iter(values)
+
+    def _take(self) -> None:
+        self.search.give([self._rows.popleft()], self._next_value())
+        if not self._rows and next(self._values, _END) is not _END:
+            raise RuntimeError(_BAD_MAP.format("too many"))
+
+    def _next_value(self) -> float:
+        start = perf_counter()
+        value = next(self._values, _END)
+        self._longest_wait = max(self._longest_wait, perf_counter() - start)
+        if value is _END:
+            raise RuntimeError(_BAD_MAP.format("too few"))
+        if isinstance(value, Failure):
+            raise value.error
+        self.search.tally.calls += self.objective.vectorized
+        return to_value(value)
+
+    def cost(self, slice_seconds: float) -> float:
+        return self._longest_wait
+
+    def value_at(self, x: Floats) -> float:
+        try:
+            self._call(x[None, :].copy())
+            return self._next_value()
+        except Missing:
+            self._parcel.enclose()
+            return self.value_at(x)
+
+    def salvage(self, seconds: float) -> None:
+        while self._is_eager and self._rows:
+            with contextlib.suppress(Exception):
+                self._take()
+
+    def close(self, abandon: bool) -> None:
+        self._values = iter(())  # an executor's map then cancels what has not started
+        self._parcel.discard()
