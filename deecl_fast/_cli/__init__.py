@@ -3,16 +3,17 @@
 import os
 import sys
 import traceback
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from numba.core import event
 
 from .._version import __version__
-from . import solve
+from . import paper, report, solve, study
 from .arguments import Parser
 
-_COMMANDS = (solve,)
+_COMMANDS = (solve, paper, study, report)
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 _INTERRUPTED = 130
 
@@ -25,7 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.add_to(commands)
     options = parser.parse_args(argv)
     try:
-        with event.install_listener("numba:compile", _CompileNotice()):
+        with event.install_listener("numba:compile", _CompileNotice()), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
             return options.run(options)
     except KeyboardInterrupt:
         print("deecl-fast: interrupted", file=sys.stderr)
@@ -36,6 +38,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         print(f"deecl-fast: error: {_one_line(error)}", file=sys.stderr)
         return 1 if hasattr(error, "deecl_result") else 2
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"deecl-fast: warning: {message}", file=sys.stderr)
 
 
 def _one_line(error: Exception) -> str:

@@ -1,0 +1,186 @@
+"""Statistics of the errors. SciPy is imported late, as workers and most commands do not need it."""
+
+import math
+import statistics
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .records import Ledger
+
+ALPHA = 0.05
+
+Verdict = Literal["better", "worse", "similar", "untested"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """One method's errors on one problem. The statistics are NaN if a run failed."""
+
+    problem: str
+    method: str
+    runs: int
+    failed: int
+    mean: float
+    std: float
+    median: float
+    best: float
+    worst: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """The `verdict` is on the reference: "better" means that it beats `method`."""
+
+    problem: str
+    reference: str
+    method: str
+    p_value: float
+    verdict: Verdict
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ranking:
+    """Average ranks by mean error, best first, over the problems that every method completed."""
+
+    ranks: dict[str, float]
+    p_value: float
+    problems: tuple[str, ...]
+
+
+class _Evidence(NamedTuple):
+    p_value: float = math.nan
+    first_is_lower: bool = False
+
+
+def summarize(ledger: Ledger, problem: str, method: str) -> Summary:
+    """`statistics` sums exactly: equal errors have no spread, and tiny ones do not underflow."""
+    runs, errors = ledger.cell(problem, method), _errors(ledger, problem, method) or [math.nan]
+    return Summary(
+        problem=problem,
+        method=method,
+        runs=len(runs),
+        failed=sum(bool(run.failure) for run in runs),
+        mean=statistics.mean(errors),
+        std=statistics.stdev(errors) if len(errors) > 1 else math.nan,
+        median=statistics.mean([statistics.median_low(errors), statistics.median_high(errors)]),
+        best=min(errors),
+        worst=max(errors),
+    )
+
+
+def summaries(ledger: Ledger) -> list[Summary]:
+    return [summarize(ledger, p, m) for p in ledger.problems for m in ledger.methods]
+
+
+def compare(ledger: Ledger, reference: str, test: str) -> list[Comparison]:
+    """The reference against each other method, problem by problem."""
+    rivals, comparisons = [method for method in ledger.methods if method != reference], []
+    for problem in ledger.problems:
+        ours = _errors(ledger, problem, reference)
+        found = TESTS[test](ours, [_errors(ledger, problem, rival) for rival in rivals])
+        comparisons += [
+            Comparison(
+                problem=problem,
+                reference=reference,
+                method=rival,
+                p_value=evidence.p_value,
+                verdict=_verdict(evidence),
+            )
+            for rival, evidence in zip(rivals, found, strict=True)
+        ]
+    return comparisons
+
+
+def rank(ledger: Ledger) -> Ranking:
+    from scipy import stats
+
+    methods = list(ledger.methods)
+    problems = tuple(p for p in ledger.problems if all(ledger.sample(p, m) for m in methods))
+    if not problems:
+        return Ranking(ranks={}, p_value=math.nan, problems=())
+    means = [[statistics.mean(_errors(ledger, p, m)) for m in methods] for p in problems]
+    ranks = stats.rankdata(means, axis=1)
+    averages = sorted(zip(methods, ranks.mean(axis=0).tolist(), strict=True), key=lambda r: r[1])
+    return Ranking(ranks=dict(averages), p_value=_friedman(ranks), problems=problems)
+
+
+def holm(p_values: list[float]) -> list[float]:
+    """Adjusted for the number of tests. NaN is a test that was not made."""
+    order = sorted((p, k) for k, p in enumerate(p_values) if not math.isnan(p))
+    adjusted, floor = list(p_values), 0.0
+    for position, (p, k) in enumerate(order):
+        adjusted[k] = floor = max(floor, min(1.0, (len(order) - position) * p))
+    return adjusted
+
+
+def _errors(ledger: Ledger, problem: str, method: str) -> list[float]:
+    return [run.error for run in ledger.sample(problem, method)]
+
+
+def _verdict(evidence: _Evidence) -> Verdict:
+    if math.isnan(evidence.p_value):
+        return "untested"
+    if evidence.p_value >= ALPHA:
+        return "similar"
+    return "better" if evidence.first_is_lower else "worse"
+
+
+def _t_tests(ours: list[float], rivals: list[list[float]]) -> list[_Evidence]:
+    return [_welch(ours, theirs) for theirs in rivals]
+
+
+def _rank_sum_tests(ours: list[float], rivals: list[list[float]]) -> list[_Evidence]:
+    found = [_rank_sum(ours, theirs) for theirs in rivals]
+    adjusted = holm([evidence.p_value for evidence in found])
+    return [evidence._replace(p_value=p) for evidence, p in zip(found, adjusted, strict=True)]
+
+
+def _welch(a: list[float], b: list[float]) -> _Evidence:
+    """In units of the larger deviation, since the square of 1e-200 is 0 in floating point."""
+    from scipy import stats
+
+    if min(len(a), len(b)) < 2:
+        return _Evidence()
+    gap = statistics.mean(a) - statistics.mean(b)
+    std_a, std_b = statistics.stdev(a), statistics.stdev(b)
+    if not (unit := max(std_a, std_b)):
+        return _Evidence(float(gap == 0), gap < 0)
+    with np.errstate(under="ignore", over="ignore"):
+        result = stats.ttest_ind_from_stats(
+            gap / unit, std_a / unit, len(a), 0.0, std_b / unit, len(b), equal_var=False
+        )
+    return _Evidence(float(result.pvalue), gap < 0)
+
+
+def _rank_sum(a: list[float], b: list[float]) -> _Evidence:
+    from scipy import stats
+
+    if min(len(a), len(b)) < 2:
+        return _Evidence()
+    if len({*a, *b}) == 1:
+        return _Evidence(1.0)
+    result = stats.mannwhitneyu(a, b)
+    return _Evidence(float(result.pvalue), bool(result.statistic < len(a) * len(b) / 2))
+
+
+def _friedman(ranks: np.ndarray) -> float:
+    """The p-value for ranks by problem and method. For two methods it is the sign test's."""
+    from scipy import stats
+
+    if min(ranks.shape) < 2:
+        return math.nan
+    if np.ptp(ranks) == 0:
+        return 1.0
+    if ranks.shape[1] > 2:
+        return float(stats.friedmanchisquare(*ranks.T).pvalue)
+    wins, losses = (ranks == 1).sum(axis=0).tolist()
+    return float(stats.binomtest(wins, wins + losses).pvalue)
+
+
+TESTS: dict[str, Callable[[list[float], list[list[float]]], list[_Evidence]]] = {
+    "t": _t_tests,
+    "ranksum": _rank_sum_tests,
+}

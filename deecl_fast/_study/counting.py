@@ -1,0 +1,83 @@
+"""The objective handed to a user's solver: it counts, keeps the best, and enforces the budget."""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any, NoReturn, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._constraints import parse_constraints
+from .._objective import Objective
+from .._seeds import stream_keys
+from ..kernels.state import HISTORY_SIZE
+from ..kernels.support.structs import Floats
+from .plan import Case
+
+
+class BudgetSpent(BaseException):
+    """Ends a solver. Like KeyboardInterrupt, it passes through `except Exception`."""
+
+
+class CountedObjective:
+    """A point outside the bounds or constraints uses budget and gets inf, as in `minimize`."""
+
+    def __init__(self, case: Case, seed: int, halted: Callable[[], bool] = lambda: False) -> None:
+        problem, self._space, self._halted = case.problem, case.space, halted
+        self._objective = Objective(problem, (), noise_key=stream_keys(seed)[1])
+        self._constraints = parse_constraints(problem.constraints, problem.dim)
+        self._low, self._high = self._space.tight_bounds().T
+        self._budget, self._spent, self._lock = case.max_evals, 0, threading.Lock()
+        self._improvements: dict[int, tuple[int, float]] = {}  # the last in each stretch of budget
+        self.x, self.fun, self.nfev = np.full(problem.dim, math.nan), math.inf, 0
+        self.refused = False
+        """The solver has asked for more than its budget."""
+
+    def __call__(self, x: ArrayLike) -> float:
+        point = self._point(x)
+        with self._lock:
+            if self._spent >= self._budget or self._halted():
+                self.refused = True
+                raise BudgetSpent
+            self._spent += 1
+            if not self._is_feasible(point):
+                return math.inf
+        value = self._objective(point.copy())
+        with self._lock:
+            self._note(point, value)
+        return value
+
+    def history(self) -> Floats:
+        rows = dict(self._improvements.values())
+        if rows:
+            rows[self._spent] = self.fun
+        return np.array(list(rows.items()), np.float64).reshape(-1, 2)
+
+    def _point(self, x: ArrayLike) -> Floats:
+        point = _checks.floats("x", x)
+        if point.shape != self.x.shape:
+            raise ValueError(f"x must be a point of {len(self.x)} values, got shape {point.shape}")
+        return self._space.rounded(point)
+
+    def _is_feasible(self, point: Floats) -> bool:
+        if not ((self._low <= point) & (point <= self._high)).all():
+            return False
+        return not (self._constraints and self._constraints.violation(point))
+
+    def _note(self, point: Floats, value: float) -> None:
+        self.nfev += 1
+        if value < self.fun:
+            self.x, self.fun = point, value
+            stretch = (self._spent - 1) * (HISTORY_SIZE - 2) // self._budget
+            self._improvements[stretch if self._improvements else -1] = self._spent, value
+
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        """Some libraries copy their objective, and a copy would have a count of its own."""
+        return self
+
+    __copy__ = __deepcopy__
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a study's objective counts its calls, so it cannot go to another process")

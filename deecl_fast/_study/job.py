@@ -1,0 +1,136 @@
+"""Carrying out single runs, in whichever thread or process they are sent to."""
+
+import functools
+import importlib.metadata
+import math
+import platform
+import traceback
+from concurrent.futures import CancelledError
+from time import perf_counter
+from typing import NamedTuple
+
+from .._constraints import parse_constraints
+from .._evaluation import choose_evaluator
+from .._evaluation.base import SLICE, Evaluator
+from .._evaluation.local import Compiled
+from .._objective import Objective
+from .._result import Status
+from .._search import Search, Setup
+from .._version import __version__
+from ..kernels.support.structs import Floats
+from ..methods import Method
+from .counting import BudgetSpent, CountedObjective
+from .plan import Case, Plan, Solver, run_seed
+from .records import Run, Task, error_of
+
+_FAULTS = (Exception, SystemExit)  # of one run; anything else, such as Ctrl-C, ends the study
+
+
+class _Outcome(NamedTuple):
+    x: Floats
+    fun: float
+    nfev: int
+    history: Floats
+    flaw: str | None
+    raised: BaseException | None
+
+
+class Job:
+    """What the workers share."""
+
+    def __init__(self, plan: Plan, seed: int) -> None:
+        self.plan, self.seed = plan, seed
+        self.halted = False
+        """Stops the runs in this process's threads, which cannot be killed."""
+
+    def perform(self, task: Task) -> Run:
+        case, method = self.plan.cases[task.problem], self.plan.methods[task.method]
+        seed, start = run_seed(self.seed, case.problem, task.number), perf_counter()
+        if isinstance(method, Method):
+            outcome = self._search(_evaluator(case, method, seed))
+        else:
+            outcome = self._solve(case, method, seed)
+        return _record(task, case, seed, outcome, perf_counter() - start)
+
+    def _search(self, evaluator: Evaluator) -> _Outcome:
+        """What `minimize` does, but open to `halted` between slices."""
+        search, raised = evaluator.search, None
+        try:
+            while search.advance() and not self.halted:
+                evaluator.run_slice(perf_counter() + SLICE)
+        except _FAULTS as error:
+            raised = error
+        self._check_halt()
+        result = search.result(Status.MAX_EVALS)
+        flaw = result._flaw() or None
+        return _Outcome(result.x, result.fun, result.nfev, result.history, flaw, raised)
+
+    def _solve(self, case: Case, solver: Solver, seed: int) -> _Outcome:
+        counted, raised = CountedObjective(case, seed, lambda: self.halted), None
+        try:
+            solver(counted, case.problem.bounds.copy(), case.max_evals, seed)
+        except (BudgetSpent, *_FAULTS) as error:
+            raised = None if counted.refused else error  # a solver may wrap BudgetSpent
+        self._check_halt()
+        flaw = None if math.isfinite(counted.fun) else "The solver saw no finite, feasible best."
+        return _Outcome(counted.x, counted.fun, counted.nfev, counted.history(), flaw, raised)
+
+    def _check_halt(self) -> None:
+        if self.halted:
+            raise CancelledError
+
+
+def prepare(plan: Plan) -> bool:
+    """Compile, and meet bad input, before any run. Returns whether threads suit every run."""
+    threads = True
+    for case in plan.cases.values():
+        for method in plan.methods.values():
+            if isinstance(method, Method):
+                threads &= _releases_gil(_evaluator(case, method, 0))
+            else:
+                CountedObjective(case, 0)
+                threads = False
+    return threads
+
+
+def _releases_gil(evaluator: Evaluator) -> bool:
+    function = evaluator.objective.function
+    return isinstance(evaluator, Compiled) and function is not None and not function.is_parallel
+
+
+def _evaluator(case: Case, method: Method, seed: int) -> Evaluator:
+    problem, search = case.problem, Search(Setup(method, case.space, case.max_evals, seed))
+    objective = Objective(problem, (), noise_key=search.noise_key)
+    constraints = parse_constraints(problem.constraints, problem.dim)
+    return choose_evaluator(search, objective, constraints, workers=1)
+
+
+def _record(task: Task, case: Case, seed: int, outcome: _Outcome, seconds: float) -> Run:
+    failure, trace = outcome.flaw, None
+    if outcome.raised is not None:
+        failure = _text(traceback.format_exception_only(outcome.raised))
+        trace = _text(traceback.format_exception(outcome.raised))
+    return Run(
+        **task._asdict(),
+        seed=seed,
+        fun=outcome.fun,
+        error=error_of(outcome.fun, case.problem.optimum, failure),
+        x=outcome.x,
+        nfev=outcome.nfev,
+        history=outcome.history,
+        seconds=seconds,
+        failure=failure,
+        traceback=trace,
+        versions=_versions(),
+    )
+
+
+def _text(lines: list[str]) -> str:
+    """Valid Unicode, which a message that quotes a file name may not be."""
+    return "".join(lines).strip().encode(errors="backslashreplace").decode()
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    libraries = {name: importlib.metadata.version(name) for name in ("numba", "numpy", "scipy")}
+    return {"deecl_fast": __version__, **libraries, "python": platform.python_version()}

@@ -1,0 +1,120 @@
+"""`run_study`: from the user's arguments to a finished Study."""
+
+import contextlib
+import os
+import warnings
+from typing import Any
+
+from .. import _checks
+from .._pools import is_executor, parse_workers
+from .._seeds import Seed, parse_seed
+from .job import Job, prepare
+from .plan import Plan, parse_plan
+from .records import Ledger, Run
+from .resuming import resume
+from .scheduling import perform_all
+from .settings import describe_case, describe_method
+from .store import Store, locate
+from .study import Study
+
+
+def run_study(
+    problems: Any,
+    methods: Any,
+    *,
+    runs: int = 30,
+    max_evals: float | None = None,
+    seed: Seed = 0,
+    workers: Any = 1,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Study:
+    """Run every method on every problem, `runs` times, and return the results.
+
+    A run that raises is recorded, with a warning, and the others go on. An exception that ends
+    the study, such as Ctrl-C, carries the finished runs as its `deecl_study`.
+
+    Parameters
+    ----------
+    problems
+        Names of built-ins and `problems.Problem` objects: one, a list, or a dict by label.
+    methods
+        Names, settings such as `methods.DEECL(pop_size=50)`, and solvers of your own, which are
+        called as `solver(objective, bounds, max_evals, seed)`: one, a list, or a dict by label.
+    runs
+        How often each method is run on each problem.
+    max_evals
+        The budget of a run. The default is 5000 D.
+    seed
+        Decides each run's seed, together with the problem and the run's number and nothing else.
+    workers
+        A count (-1: all cores), an Executor or a Dask Client. It never changes the results.
+    out
+        A directory, or a .sqlite file, that receives each finished run. Calling again resumes
+        or extends the study there.
+    progress
+        Show a progress bar.
+    """
+    plan, workers = parse_plan(problems, methods, runs, max_evals), _parse_workers(workers)
+    path = None if out is None else locate("out", out)
+    progress, ledger = _checks.flag("progress", progress), _blank_ledger(plan, parse_seed(seed))
+    threads = prepare(plan)
+    with contextlib.nullcontext() if path is None else contextlib.closing(Store(path)) as store:
+        if store:
+            resume(store, ledger, plan.runs, any_seed=seed is None)
+        try:
+            _complete(plan, ledger, store, workers, threads, progress)
+        except BaseException as error:
+            with contextlib.suppress(AttributeError):
+                object.__setattr__(error, "deecl_study", Study(ledger))
+            raise
+    _warn_of_failures(ledger)
+    return Study(ledger)
+
+
+def _parse_workers(given: Any) -> Any:
+    with contextlib.suppress(TypeError):
+        workers = parse_workers(given)
+        if isinstance(workers, int) or is_executor(workers):
+            return workers
+    raise TypeError(
+        f"workers must be a count, an Executor or a Dask Client, got {_checks.brief(given)}"
+    )
+
+
+def _blank_ledger(plan: Plan, seed: int) -> Ledger:
+    return Ledger(
+        seed,
+        {label: describe_case(case) for label, case in plan.cases.items()},
+        {label: describe_method(method) for label, method in plan.methods.items()},
+    )
+
+
+def _complete(
+    plan: Plan, ledger: Ledger, store: Store | None, workers: Any, threads: bool, progress: bool
+) -> None:
+    """Perform the runs that the ledger lacks."""
+    tasks = [task for task in plan.tasks() if task not in ledger]
+    done = len(ledger.runs())
+    with _progress_bar(done, len(tasks)) if progress else contextlib.nullcontext() as bar:
+
+        def keep(runs: list[Run]) -> None:
+            ledger.add(runs)
+            if store:
+                store.add(runs)
+            if bar is not None:
+                bar.update(len(runs))
+
+        perform_all(Job(plan, ledger.seed), tasks, keep, workers, threads)
+
+
+def _progress_bar(done: int, left: int) -> Any:
+    from tqdm.auto import tqdm
+
+    return tqdm(total=done + left, initial=done, unit="run")
+
+
+def _warn_of_failures(ledger: Ledger) -> None:
+    if failures := ledger.failures():
+        count = f"{len(failures)} of {len(ledger.runs())} runs failed"
+        warnings.warn(f"{count}; the first is {failures[0]!r}", RuntimeWarning, stacklevel=3)

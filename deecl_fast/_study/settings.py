@@ -1,0 +1,116 @@
+"""Problems and methods as plain data, and whether stored data describes the same ones."""
+
+import dataclasses
+import functools
+import hashlib
+import inspect
+import json
+import numbers
+import sys
+from collections.abc import Iterator, Mapping
+from types import CodeType
+from typing import Any
+
+import numpy as np
+
+from .. import methods
+from .._checks import brief
+from .._constraints import fingerprint, parse_constraints
+from ..methods import Method
+from ..problems import _BuiltIn
+from .plan import Case, Solver, function_name
+from .records import Settings
+
+
+def describe_case(case: Case) -> Settings:
+    problem = case.problem
+    built_in = isinstance(problem, _BuiltIn)
+    return {
+        "name": problem.name,
+        "id": getattr(problem, "id", None) if built_in else None,
+        "dim": problem.dim,
+        "max_evals": case.max_evals,
+        "optimum": problem.optimum,
+        "bounds": problem.bounds.tolist(),
+        "integrality": None if problem.integrality is None else problem.integrality.tolist(),
+        "constraints": fingerprint(parse_constraints(problem.constraints, problem.dim)),
+    } | ({} if built_in else _describe_function(problem.fun, problem.args))
+
+
+def describe_method(method: Method | Solver) -> Settings:
+    if isinstance(method, Method):
+        return json.loads(json.dumps({"method": method.name, **dataclasses.asdict(method)}))
+    return {"method": None, **_describe_function(method, ())}
+
+
+def difference(stored: Settings, wanted: Settings) -> str | None:
+    """The first conflict, in words. A setting newer than the file counts as at its default."""
+    if stored.get("method") in methods.names():
+        stored = describe_method(methods.get(stored["method"])) | stored
+    for name, value in wanted.items():
+        if name != "code" and name in stored and stored[name] != value:
+            return _contrast(name, stored[name], value)
+    return None
+
+
+def code_differs(stored: Settings, wanted: Settings) -> bool:
+    """Bytecode can only be compared under one version of Python."""
+    before, now = stored.get("code") or {}, wanted.get("code") or {}
+    return any(before[python] != now[python] for python in before.keys() & now.keys())
+
+
+def _contrast(name: str, stored: Any, wanted: Any) -> str:
+    if name == "bounds" and len(stored) == len(wanted):
+        j = next(j for j, pair in enumerate(stored) if pair != wanted[j])
+        return _contrast(f"bounds[{j}]", stored[j], wanted[j])
+    return f"{name} = {brief(stored)}, not {brief(wanted)}"
+
+
+def _describe_function(function: Any, args: tuple[Any, ...]) -> Settings:
+    data: list[Any] = [args]
+    if isinstance(function, functools.partial):
+        function, data = function.func, [args, function.args, function.keywords]
+    code = getattr(inspect.unwrap(function), "__code__", None)
+    return {
+        "function": function_name(function),
+        "args": f"data with digest {_digest(data)}",
+        "code": code and {sys.implementation.cache_tag: _digest(code)},
+    }
+
+
+def _digest(value: Any) -> str:
+    digest = hashlib.sha256()
+    for part in _parts(value, ()):
+        digest.update(part if isinstance(part, bytes) else ascii(part).encode())
+    return digest.hexdigest()[:16]
+
+
+def _parts(value: Any, parents: tuple[int, ...]) -> Iterator[Any]:
+    """The content of data or code, in a form that is the same in every process."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, numbers.Number | str | bytes):
+        yield [value]
+    elif hasattr(value, "__array__") and not isinstance(value, type):
+        yield from _array_parts(np.asarray(value), parents)
+    elif id(value) not in parents and (members := _members(value)) is not None:
+        yield len(members)
+        for member in members:
+            yield from _parts(member, (*parents, id(value)))
+    else:
+        yield function_name(value)
+
+
+def _array_parts(array: Any, parents: tuple[int, ...]) -> Iterator[Any]:
+    yield array.shape, array.dtype.str
+    yield from _parts(array.tolist(), parents) if array.dtype.hasobject else [array.tobytes()]
+
+
+def _members(value: Any) -> list[Any] | None:
+    if isinstance(value, CodeType):
+        return [value.co_code, value.co_consts, value.co_names]
+    if isinstance(value, Mapping):
+        return sorted(value.items(), key=lambda item: _digest(item[0]))
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=_digest)
+    return list(value) if isinstance(value, list | tuple) else None

@@ -1,0 +1,148 @@
+"""`Study`: the results of `run_study`, and what can be asked of them."""
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .. import _checks
+from ..kernels.support.structs import Floats
+from . import analysis, store, tables
+from .markup import FORMATS
+from .records import Ledger, Run, Settings
+from .report import write_report
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Study:
+    """The runs of several methods on several problems. It comes from `run_study` or `load`.
+
+    Problems and methods are named by their labels. The `reference`, against which the other
+    methods are tested, is the first unless given. `test` is "t" for Welch's t-test, or "ranksum"
+    for the rank-sum test with Holm's correction.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """All that is stored in a study's `out`, finished or not."""
+        return cls(store.load(store.locate("path", path)))
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return tuple(self._ledger.problems)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return tuple(self._ledger.methods)
+
+    @property
+    def seed(self) -> int:
+        return self._ledger.seed
+
+    @property
+    def runs(self) -> tuple[Run, ...]:
+        """Every run, failed ones too, by problem, method and number."""
+        return tuple(self._ledger.runs())
+
+    @property
+    def failures(self) -> tuple[Run, ...]:
+        """The runs that raised, or that found no finite, feasible value."""
+        return tuple(self._ledger.failures())
+
+    def select(
+        self,
+        problems: str | Iterable[str] | None = None,
+        methods: str | Iterable[str] | None = None,
+    ) -> Self:
+        """A part of the study, in the order given."""
+        ledger = self._ledger
+        chosen = _choose("problem", problems, ledger.problems)
+        return type(self)(ledger.select(chosen, _choose("method", methods, ledger.methods)))
+
+    def errors(self, problem: str, method: str) -> Floats:
+        """The final error of each run; NaN for one that failed."""
+        problem = _find("problem", problem, self._ledger.problems)
+        runs = self._ledger.cell(problem, _find("method", method, self._ledger.methods))
+        return np.array([run.error for run in runs])
+
+    def summary(self) -> list[analysis.Summary]:
+        """Mean, standard deviation, median and extremes of the error, for each pair."""
+        return analysis.summaries(self._ledger)
+
+    def compare(
+        self, *, reference: str | None = None, test: str = "t"
+    ) -> list[analysis.Comparison]:
+        """The reference against each other method on each problem, two-tailed at 0.05."""
+        return analysis.compare(self._ledger, *self._testing(reference, test))
+
+    def ranking(self) -> analysis.Ranking:
+        """Friedman's average ranks and p-value."""
+        return analysis.rank(self._ledger)
+
+    def table(self, format: str = "text", *, reference: str | None = None, test: str = "t") -> str:
+        """The errors with their tests, the ranks and any failures: "text", "markdown", "latex"."""
+        render = FORMATS[_checks.choice("format", format, FORMATS)]
+        content = tables.overview(self._ledger, *self._testing(reference, test))
+        return "\n\n".join(map(render, content))
+
+    def plot_convergence(self) -> "Figure":
+        """The median error against evaluations, with its quartiles, for each problem."""
+        from . import plots
+
+        return plots.convergence(self._ledger)
+
+    def plot_ranks(self) -> "Figure":
+        """Each method's average rank."""
+        from . import plots
+
+        return plots.ranks(self._ledger)
+
+    def report(
+        self, directory: str | os.PathLike[str], *, reference: str | None = None, test: str = "t"
+    ) -> None:
+        """Write the tables as Markdown, LaTeX and CSV, and the figures as PNG and PDF."""
+        folder = _checks.path("directory", directory)
+        write_report(self._ledger, folder, *self._testing(reference, test))
+
+    def __str__(self) -> str:
+        return self.table()
+
+    def __repr__(self) -> str:
+        parts = {"problem": self.problems, "method": self.methods, "run": self.runs}
+        counts = ", ".join(tables.counted(len(items), noun) for noun, items in parts.items())
+        return f"<Study of {counts}, {len(self.failures):,} failed>"
+
+    def _repr_markdown_(self) -> str:
+        return self.table("markdown")
+
+    def _testing(self, reference: str | None, test: str) -> tuple[str, str]:
+        reference = self.methods[0] if reference is None else reference
+        label = _find("reference", reference, self._ledger.methods)
+        return label, _checks.choice("test", test, analysis.TESTS)
+
+
+def _choose(kind: str, names: Any, known: dict[str, Settings]) -> list[str]:
+    if names is None:
+        return list(known)
+    listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+    if not listed:
+        raise ValueError(f"{kind}s must not be empty")
+    return [_find(kind, name, known) for name in listed]
+
+
+def _find(kind: str, name: Any, known: dict[str, Settings]) -> str:
+    """A label; or, if that singles one out, a label in another case or a built-in's id or name."""
+    if isinstance(name, str) and name not in known:
+        matches = [
+            label
+            for label, settings in known.items()
+            if name.lower() in (label.lower(), settings.get("id"), settings.get("name"))
+        ]
+        name = matches[0] if len(matches) == 1 else name
+    return _checks.choice(kind, name, known)

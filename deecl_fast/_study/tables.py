@@ -1,0 +1,156 @@
+"""What the tables of a study say."""
+
+import collections
+import math
+import textwrap
+from collections.abc import Iterable
+
+from . import analysis
+from .analysis import ALPHA, Comparison, Summary
+from .markup import Best, Table
+from .records import Ledger, Run
+
+_SIGNS = {"better": "+", "worse": "−", "similar": "≈", "untested": "?"}
+_TEST_NAMES = {
+    "t": "Welch's two-tailed t-test",
+    "ranksum": "the two-tailed rank-sum test, with Holm's correction within each problem,",
+}
+_TITLES = {"mean": "Mean error ± standard deviation", "median": "Median error"}
+_ROUNDING = 1e-9  # by which a value may undercut the optimum without remark
+_LONGEST_MESSAGE = 200
+
+
+def error_table(ledger: Ledger, statistic: str, comparisons: Iterable[Comparison] = ()) -> Table:
+    """Problems by methods, showing the "mean" or the "median", and signs for any comparisons."""
+    signs = {(c.problem, c.method): f" {_SIGNS[c.verdict]}" for c in comparisons}
+    runs = max(len(ledger.cell(p, m)) for p in ledger.problems for m in ledger.methods)
+    rows = []
+    for problem, settings in ledger.problems.items():
+        summaries = [analysis.summarize(ledger, problem, method) for method in ledger.methods]
+        best = min((getattr(s, statistic) for s in summaries if s.runs and not s.failed), default=0)
+        style = ".7g" if settings["optimum"] is None else ".2e"
+        row = [problem]
+        for summary in summaries:
+            text = _cell(summary, statistic, style, runs) + signs.get((problem, summary.method), "")
+            is_best = len(summaries) > 1 and getattr(summary, statistic) == best
+            row.append(Best(text) if is_best else text)
+        rows.append(row)
+    title = f"{_TITLES[statistic]} of {counted(runs, 'run')}"
+    return Table(title, ["problem", *ledger.methods], rows, notes=_caveats(ledger))
+
+
+def tested_table(ledger: Ledger, reference: str, test: str) -> Table:
+    """The statistic that the test is about, with its verdicts and their totals."""
+    comparisons = analysis.compare(ledger, reference, test)
+    table = error_table(ledger, "mean" if test == "t" else "median", comparisons)
+    if not comparisons:
+        return table
+    totals = ["" if m == reference else tally(comparisons, m) for m in ledger.methods]
+    key = (
+        f"Signs: {reference} is better than (+), worse than (−) or similar to (≈) the method, "
+        f"by {_TEST_NAMES[test]} at {ALPHA}."
+    )
+    if any(comparison.verdict == "untested" for comparison in comparisons):
+        key += " Pairs with failures or a single run are not tested (?), and are not in the totals."
+    return table._replace(footer=[["+ / − / ≈", *totals]], notes=[key, *table.notes])
+
+
+def rank_table(ledger: Ledger) -> Table:
+    ranking = analysis.rank(ledger)
+    rows = [[method, f"{rank:.2f}"] for method, rank in ranking.ranks.items()]
+    notes = [] if math.isnan(ranking.p_value) else [significance(ranking)]
+    if left_out := [problem for problem in ledger.problems if problem not in ranking.problems]:
+        notes.append(f"Left out for failed or missing runs: {', '.join(left_out)}.")
+    title = f"Average rank by mean error over {counted(len(ranking.problems), 'problem')}"
+    return Table(title, ["method", "rank"], rows, notes=notes)
+
+
+def failure_table(ledger: Ledger) -> Table:
+    cells: dict[tuple[str, str], list[Run]] = collections.defaultdict(list)
+    for run in ledger.failures():
+        cells[run.problem, run.method].append(run)
+    rows = [
+        [*pair, str(len(runs)), str(runs[0].seed), _shortened(runs[0].failure or "")]
+        for pair, runs in cells.items()
+    ]
+    return Table("Failed runs", ["problem", "method", "failed", "first seed", "its cause"], rows)
+
+
+def setup_table(ledger: Ledger) -> Table:
+    rows = [
+        [label, str(case["dim"]), _box(case["bounds"]), _optimum(case), f"{case['max_evals']:,}"]
+        for label, case in ledger.problems.items()
+    ]
+    versions = {", ".join(map(" ".join, run.versions.items())) for run in ledger.runs()}
+    notes = [f"Study seed {ledger.seed}.", *(f"Run with {text}." for text in sorted(versions))]
+    return Table("Problems", ["problem", "D", "bounds", "optimum", "budget"], rows, notes=notes)
+
+
+def overview(ledger: Ledger, reference: str, test: str) -> list[Table]:
+    """The tables that a reader wants first."""
+    tables = [tested_table(ledger, reference, test)]
+    if len(ledger.methods) > 1:
+        tables.append(rank_table(ledger))
+    if ledger.failures():
+        tables.append(failure_table(ledger))
+    return tables
+
+
+def tally(comparisons: list[Comparison], method: str) -> str:
+    counts = collections.Counter(c.verdict for c in comparisons if c.method == method)
+    return f"{counts['better']} / {counts['worse']} / {counts['similar']}"
+
+
+def significance(ranking: analysis.Ranking) -> str:
+    test = "Sign" if len(ranking.ranks) == 2 else "Friedman"
+    return f"{test} test: p = {ranking.p_value:.3g}."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _cell(summary: Summary, statistic: str, style: str, runs: int) -> str:
+    if summary.failed:
+        return f"{summary.failed} of {summary.runs} failed"
+    if not summary.runs:
+        return "no runs"
+    text = _number(getattr(summary, statistic), style)
+    if statistic == "mean" and summary.runs > 1:
+        text += f" ± {_number(summary.std, '.1e')}"
+    return text if summary.runs == runs else f"{text} ({counted(summary.runs, 'run')})"
+
+
+def _number(value: float, style: str) -> str:
+    return format(value, style) if value else "0"
+
+
+def _caveats(ledger: Ledger) -> list[str]:
+    optima = {label: settings["optimum"] for label, settings in ledger.problems.items()}
+    runs, notes = [run for run in ledger.runs() if not run.failure], []
+    if unknown := [label for label, optimum in optima.items() if optimum is None]:
+        notes.append(
+            f"With no optimum given, the value stands for the error: {', '.join(unknown)}."
+        )
+    if beaten := {run.problem: None for run in runs if _undercuts(run.fun, optima[run.problem])}:
+        notes.append(f"Values below the given optimum count as error 0: {', '.join(beaten)}.")
+    if len(releases := {str(run.versions.get("deecl_fast")) for run in runs}) > 1:
+        notes.append(f"The runs are from several releases: {', '.join(sorted(releases))}.")
+    return notes
+
+
+def _undercuts(value: float, optimum: float | None) -> bool:
+    return optimum is not None and value < optimum - _ROUNDING * max(1.0, abs(optimum))
+
+
+def _optimum(case: dict[str, float | None]) -> str:
+    return "unknown" if case["optimum"] is None else f"{case['optimum']:.10g}"
+
+
+def _box(bounds: list[list[float]]) -> str:
+    low, high = bounds[0]
+    return f"{low:g} to {high:g}" if all(pair == bounds[0] for pair in bounds) else "by variable"
+
+
+def _shortened(message: str) -> str:
+    return textwrap.shorten(message, _LONGEST_MESSAGE, placeholder=" ...")
