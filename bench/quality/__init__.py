@@ -1,0 +1,1 @@
+"""Answer quality per evaluation, beside other solvers: `python -m bench.quality --help`."""

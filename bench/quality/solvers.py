@@ -1,0 +1,64 @@
+"""Every solver behind one signature. Each is told the budget and otherwise left at its defaults."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .meter import Meter
+
+Solver = Callable[[Meter, int], None]
+
+NO_EARLY_STOP = {"x_tol": -1.0, "f_tol": -1.0}
+
+
+def _ours(method: str, meter: Meter, seed: int) -> None:
+    import deecl_fast
+
+    deecl_fast.minimize(
+        lambda points: np.array(meter(points.tolist())),
+        meter.problem.bounds,
+        method=method,
+        max_evals=meter.max_evals,
+        seed=seed,
+        vectorized=True,
+    )
+
+
+def _minion(algorithm: str, options: dict[str, float] | None, meter: Meter, seed: int) -> None:
+    import minionpy
+
+    minionpy.Minimizer(
+        meter,
+        meter.problem.bounds,
+        algo=algorithm,
+        maxevals=meter.max_evals,
+        seed=seed,
+        options=options,
+    ).optimize()
+
+
+def _scipy(meter: Meter, seed: int) -> None:
+    from scipy.optimize import differential_evolution
+
+    differential_evolution(
+        lambda x: meter([x.tolist()])[0],
+        meter.problem.bounds,
+        tol=0,
+        maxiter=meter.max_evals,
+        rng=seed,
+    )
+
+
+OURS: dict[str, Solver] = {name: partial(_ours, name) for name in ("auto", "lshade", "deecl")}
+DE_PEERS: dict[str, Solver] = {
+    **{
+        f"minion-{name}": partial(_minion, name, NO_EARLY_STOP)
+        for name in ("LSHADE", "jSO", "ARRDE", "LSRTDE")
+    },
+    "scipy": _scipy,
+}
+CMA_ES = "minion-BIPOP_aCMAES"
+
+# CMA-ES keeps its tolerances: they trigger its restarts and never end the run.
+SOLVERS: dict[str, Solver] = {**OURS, **DE_PEERS, CMA_ES: partial(_minion, "BIPOP_aCMAES", None)}
