@@ -43,7 +43,7 @@ class Constraint(NamedTuple):
             )
         if x.ndim == 1:
             return values.ravel()
-        if values.size % x.shape[1] or (values.ndim == 2 and values.shape[1] != x.shape[1] > 1):
+        if x.shape[1] > 1 and values.shape[-1:] != x.shape[1:]:
             raise RuntimeError(
                 f"vectorized {self.name} must return shape (M, {x.shape[1]}), got {values.shape}"
             )

@@ -1,6 +1,5 @@
 """Polish: a local solver from SciPy, whose evaluations are counted and kept within bounds."""
 
-import copy
 import functools
 import hashlib
 import math
@@ -20,6 +19,8 @@ from .kernels.ranking import better
 from .kernels.support.structs import Floats
 
 Solver = Callable[..., Any]
+
+_RETREATS = np.geomspace(1e-4, 1, 13)  # shares of the way back from a boundary to a point inside
 
 
 class _Stop(BaseException):
@@ -63,38 +64,58 @@ class Polish:
         if space.integer is not None:
             self._low[space.integer] = self._high[space.integer] = log.x[space.integer]
         has_slope = np.isfinite(log.value) or log.violation > 0
-        self.is_possible = bool(has_slope and (self._low < self._high).any())
+        self.is_possible = bool(has_slope and space.has_continuum())
+        self._fun = _shielded(lambda x, *_: self._value(x))  # the objective has its `args` already
 
     def run(self, solver: Solver | bool) -> Polished | None:
         """The solver's answer, if it finishes and has improved on the start."""
-        from scipy import optimize
-
         if not self.is_possible:
             return None
-        bounds = optimize.Bounds(self._low, self._high)
-        value = _shielded(lambda x, *_: self._value(x))  # the objective has its `args` already
+        start = Polished(self.start.x, self.start.value, self.start.violation, None)
         try:
-            found = (solver if callable(solver) else _default_solver)(
-                value, self.start.x.copy(), bounds=bounds, constraints=self._constraints()
-            )
-            if not isinstance(found, optimize.OptimizeResult):
-                raise ValueError(
-                    "The result from a user defined polishing function must be an "
-                    f"OptimizeResult; polish returned {_checks.brief(found)}"
-                )
-            point = self._inside(found.x)
-            answer = Polished(point, value(point), self._violation(point), found.get("jac"))
-            gained = better(answer.value, answer.violation, self.start.value, self.start.violation)
-            return answer if gained and not math.isnan(answer.value) else None
+            best = self._improve(start, solver) if callable(solver) else self._by_default(start)
+            return None if best is start else best
         except _Stop as stop:
             errors = stop.args
         for error in errors:
             raise error
         return None
 
+    def _by_default(self, start: Polished) -> Polished:
+        """trust-constr keeps away from the constraints, so SLSQP goes the rest of the way."""
+        constrained = self._driver.constraints is not None
+        best = self._improve(start, functools.partial(_quietly, method=default_method(constrained)))
+        return self._improve(best, self._to_boundary) if constrained else best
+
+    def _to_boundary(self, fun: Any, x0: Floats, bounds: Any, constraints: Any) -> Any:
+        """SLSQP may end a rounding error outside, so this steps back towards x0."""
+        found = _slsqp(fun, x0, bounds, [_with_margin(one, x0) for one in constraints])
+        end = self._inside(found.x)
+        retreats = (self._inside(end + share * (x0 - end)) for share in _RETREATS)
+        found.x = next((x for x in retreats if self._violation(x) == 0), end)
+        return found
+
+    def _improve(self, start: Polished, solver: Solver) -> Polished:
+        """The better of the start and the solver's answer, whose value is not taken on trust."""
+        from scipy import optimize
+
+        bounds = optimize.Bounds(self._low.copy(), self._high.copy())
+        found = solver(self._fun, start.x.copy(), bounds=bounds, constraints=self._constraints())
+        if not isinstance(found, optimize.OptimizeResult) or "x" not in found:
+            raise ValueError(
+                "The result from a user defined polishing function must be an "
+                f"OptimizeResult with an x; polish returned {_checks.brief(found)}"
+            )
+        point = self._inside(found.x)
+        answer = Polished(point, self._fun(point), self._violation(point), found.get("jac"))
+        gained = better(answer.value, answer.violation, start.value, start.violation)
+        return answer if gained and not math.isnan(answer.value) else start
+
     def _inside(self, x: Any) -> Floats:
         """Solvers step past bounds, and may propose NaN once they have seen it."""
-        point = np.array(x, np.float64).reshape(len(self._low))
+        point = _checks.floats("the x that polish proposes", x).ravel()
+        if len(point) != len(self._low):
+            raise ValueError(f"polish must propose {len(self._low)} values, got {len(point)}")
         if np.isnan(point).any():
             raise _Stop
         return np.clip(point, self._low, self._high)
@@ -108,7 +129,8 @@ class Polish:
                 raise _Stop
             start, violation = perf_counter(), self._violation(point)
             value = driver.evaluator.value_at(point)
-            search.admit_polish(point, value, violation)
+            looks_skipped = violation > 0 and value == math.inf  # the gate would not count it
+            search.admit_polish(point, math.nan if looks_skipped else value, violation)
             self.start.values[digest] = value
             driver.serve(start)
         return self.start.values[digest]
@@ -119,27 +141,38 @@ class Polish:
 
     def _constraints(self) -> tuple[Any, ...]:
         constraints = self._driver.constraints
-        return (
-            tuple(self._for_solver(constraints, p) for p in constraints.parts)
-            if constraints
-            else ()
-        )
+        if constraints is None:
+            return ()
+        return tuple(self._for_solver(constraints, part) for part in constraints.parts)
 
     def _for_solver(self, constraints: Constraints, part: Constraint) -> Any:
-        """A nonlinear constraint's functions are kept within the bounds, like the objective."""
+        """All Jacobians are dense, as trust-constr takes no mixture."""
         from scipy import optimize
 
         if part.fun is None:
             return optimize.LinearConstraint(part.matrix.toarray(), part.low, part.high)
-        twin = copy.copy(part.given)
-        twin.fun, twin.keep_feasible = functools.partial(constraints.values, part), False
-        for name in ("fun", "jac", "hess"):
-            if callable(function := getattr(twin, name)):
-                setattr(twin, name, _shielded(functools.partial(self._call_inside, function)))
-        return twin
+        jac, hess = part.given.jac, part.given.hess
+        return optimize.NonlinearConstraint(
+            self._confined(functools.partial(constraints.values, part)),
+            part.low,
+            part.high,
+            self._confined(lambda x: _dense(jac(x))) if callable(jac) else _real_scheme(jac),
+            self._confined(hess) if callable(hess) else optimize.BFGS(),
+            finite_diff_rel_step=part.given.finite_diff_rel_step,
+        )
 
-    def _call_inside(self, function: Callable[..., Any], x: Any, *rest: Any) -> Any:
-        return function(self._inside(x), *rest)
+    def _confined(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """A constraint's functions are kept within the bounds, like the objective."""
+        return _shielded(lambda x, *rest: function(self._inside(x), *rest))
+
+
+def _dense(matrix: Any) -> Any:
+    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
+
+
+def _real_scheme(scheme: str) -> str:
+    """A complex step has no place within the bounds; central differences come closest to it."""
+    return "3-point" if scheme == "cs" else scheme
 
 
 def _shielded(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -156,17 +189,39 @@ def _shielded(function: Callable[..., Any]) -> Callable[..., Any]:
     return shielded
 
 
-def _default_solver(fun: Any, x0: Floats, bounds: Any, constraints: tuple[Any, ...]) -> Any:
-    """Its troubles with NaN, inf or a singular matrix only end it."""
+def _quietly(fun: Any, x0: Floats, **settings: Any) -> Any:
+    """SciPy's `minimize`, whose troubles with NaN, inf or a singular matrix leave it at x0."""
     from scipy import optimize
 
-    method = default_method(bool(constraints))
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="scipy.optimize|deecl_fast._polish")
         try:
-            return optimize.minimize(fun, x0, method=method, bounds=bounds, constraints=constraints)
+            return optimize.minimize(fun, x0, **settings)
         except (ValueError, ArithmeticError):
-            raise _Stop from None
+            return optimize.OptimizeResult(x=x0)
+
+
+def _slsqp(fun: Any, x0: Floats, bounds: Any, constraints: list[Any]) -> Any:
+    """Its tolerances are absolute, so it gets the objective scaled to a slope of 1."""
+    from scipy import optimize
+
+    with np.errstate(all="ignore"):
+        slope = float(np.abs(optimize.approx_fprime(x0, fun)).max())
+    scale = slope if 0 < slope < math.inf else 1.0
+    settings = {"bounds": bounds, "constraints": constraints, "options": {"ftol": 1e-14}}
+    found = _quietly(lambda x: fun(x) / scale, x0, method="SLSQP", **settings)
+    return optimize.OptimizeResult(x=found.x, jac=scale * found.jac if "jac" in found else None)
+
+
+def _with_margin(constraint: Any, x: Floats) -> Any:
+    """Linear inequalities narrowed, so that they hold in whatever order `A @ x` is summed."""
+    from scipy import optimize
+
+    if not isinstance(constraint, optimize.LinearConstraint):
+        return constraint
+    matrix, low, high = constraint.A, constraint.lb, constraint.ub
+    margin = np.minimum(1e-13 * (np.abs(matrix) @ np.abs(x)), (high - low) / 2)
+    return optimize.LinearConstraint(matrix, low + margin, high - margin)
 
 
 def _digest(point: Floats) -> int:

@@ -5,7 +5,6 @@ import math
 import multiprocessing
 import numbers
 import os
-import pickle
 import signal
 import sys
 import threading
@@ -13,10 +12,11 @@ import time
 import weakref
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 from . import _checks
-from ._transport import Call, Parcel, install, uninstall
+from ._transport import Parcel, Spill, install, uninstall
 
 MAX_WORKERS = 4096
 _THREAD_VARIABLES = (
@@ -129,15 +129,15 @@ _blas = _BlasThreads()
 
 
 class _Processes(Pool):
+    """The job is no argument of the initializer: loky hangs if a worker dies before reading it."""
+
     def __init__(self, count: int, parcel: Parcel) -> None:
         import loky
 
         limits = {name: str(_thread_limit(name, count)) for name in _THREAD_VARIABLES}
-        # As plain bytes, a worker reads all this before it imports anything. Otherwise a large
-        # job would fill the pipe, and each worker would wait for the imports of the one before.
-        start = pickle.dumps(Call(_start_worker, os.getpid(), *parcel.for_install()))
+        start = (os.getpid(), parcel.receipt().file)
         self._loky = loky.ProcessPoolExecutor(
-            count, initializer=pickle.loads, initargs=(start,), env=limits
+            count, initializer=_start_worker, initargs=start, env=limits
         )
         self._started = False
         super().__init__(self._loky, parcel)
@@ -147,14 +147,17 @@ class _Processes(Pool):
             return super().submit(task, *args)
         self._started = True
         # Ctrl-C never reaches another thread, so loky cannot lose the processes it is starting.
-        with ThreadPoolExecutor(1) as starter:
+        with ThreadPoolExecutor(1, initializer=_block_ctrl_c) as starter:
             return starter.submit(super().submit, task, *args).result()
 
     def recall(self, future: Future[Any]) -> bool:
         return False  # loky fails to kill its workers while it holds a cancelled task
 
     def close(self, abandon: bool) -> None:
-        self._loky.shutdown(wait=True, kill_workers=abandon)
+        try:
+            self._loky.shutdown(wait=True, kill_workers=abandon)
+        finally:
+            super().close(abandon)
 
 
 class _Dask(Pool):
@@ -226,19 +229,31 @@ def _thread_limit(variable: str, count: int) -> int:
     return min(int(chosen), _share(count)) if chosen.isdigit() and int(chosen) else _share(count)
 
 
-def _start_worker(parent: int, token: str, packed: bytes) -> None:
+def _block_ctrl_c() -> None:
+    """Processes that this thread starts inherit that, and so are safe during their imports."""
+    if sys.platform != "win32":
+        from multiprocessing import resource_tracker
+
+        resource_tracker.ensure_running()  # which would otherwise lift the block
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+
+
+def _start_worker(parent: int, job: Spill | None) -> None:
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the parent, which stops us
-    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
-    install(token, packed)
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        threading.Thread(target=_exit_with, args=(parent, job), daemon=True).start()
 
 
-def _exit_with(parent: int) -> None:
+def _exit_with(parent: int, job: Spill | None) -> None:
     """A parent that is killed outright cannot stop its workers, or the programs that they run."""
     from loky.backend.utils import kill_process_tree
 
-    while os.name != "posix" or os.getppid() == parent:
+    while os.getppid() == parent:
         time.sleep(0.5)
     try:
+        if job:
+            Path(job.path).unlink(missing_ok=True)
         kill_process_tree(multiprocessing.current_process())
     finally:
         os._exit(1)

@@ -31,10 +31,17 @@ class Space(NamedTuple):
         """The box that the search moves in, where every whole number has an equal share."""
         if self.integer is None:
             return self.bounds
-        tight = self.tight_bounds()
+        bounds = self.tight_bounds()
+        varying = self.integer & (bounds[:, 0] < bounds[:, 1])
+        tight = bounds[varying]
         wide = tight + np.array([-0.5, 0.5])
-        wide = np.where(np.rint(wide) == tight, wide, np.nextafter(wide, tight))
-        return np.where((self.integer & (tight[:, 0] < tight[:, 1]))[:, None], wide, tight)
+        bounds[varying] = np.where(np.rint(wide) == tight, wide, np.nextafter(wide, tight))
+        return bounds
+
+    def has_continuum(self) -> bool:
+        """Whether some variable is neither fixed nor an integer."""
+        free = self.bounds[:, 0] < self.bounds[:, 1]
+        return bool((free if self.integer is None else free & ~self.integer).any())
 
     def rounded(self, points: Floats) -> Floats:
         """A copy of points of the search, as the objective sees them."""

@@ -9,9 +9,8 @@ import tempfile
 import threading
 import traceback
 import uuid
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 _SMALL = 2**14  # bytes; a job this small rides along with every task
 _KEPT_JOBS = 4  # in each worker, for runs that share a pool
@@ -24,6 +23,13 @@ class Missing(Exception):
     """A worker does not have the job and cannot fetch it."""
 
 
+class Spill(NamedTuple):
+    """A job in a temporary file. On another host, that path could hold anything."""
+
+    path: str
+    digest: bytes
+
+
 class Parcel:
     """A job that is only pickled if an executor sends it to another process.
 
@@ -34,9 +40,9 @@ class Parcel:
     def __init__(self, job: Any) -> None:
         self._job, self.token = job, uuid.uuid4().hex
         self._packed: bytes | None = None
-        self._file: tuple[str, bytes] | None = None
+        self._file: Spill | None = None
         self._installed = self._enclosed = False
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     def open(self) -> Any:
         return self._job
@@ -46,53 +52,59 @@ class Parcel:
         self._installed = True
         return self.token, pack(self._job)
 
+    def receipt(self) -> "Receipt":
+        """What another process gets in the parcel's place."""
+        if self._installed and not self._enclosed:
+            return Receipt(self.token)
+        if self._enclosed or len(self._pack()) <= _SMALL:
+            return self.enclosed()
+        with self._lock, contextlib.suppress(OSError):  # then workers raise `Missing`
+            self._file = self._file or _spill(self._pack())
+        return Receipt(self.token, file=self._file)
+
     def enclosed(self) -> "Receipt":
-        """What to send in the parcel's place with one task. The worker keeps the job."""
-        with self._lock:
-            self._packed = self._packed or pack(self._job)
-        return Receipt(self.token, self._packed, None)
+        """A receipt that holds the job. The worker that opens it keeps the job."""
+        return Receipt(self.token, packed=self._pack())
 
     def enclose(self) -> None:
         """From now on, send the job with every task."""
         self._enclosed = True
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self._installed and not self._enclosed:
-            return Receipt, (self.token, None, None)
+        return Receipt, tuple(self.receipt())
+
+    def _pack(self) -> bytes:
         with self._lock:
             self._packed = self._packed or pack(self._job)
-            if self._enclosed or len(self._packed) <= _SMALL:
-                return Receipt, (self.token, self._packed, None)
-            with contextlib.suppress(OSError):  # then workers raise `Missing`
-                self._file = self._file or _spill(self._packed)
-            return Receipt, (self.token, None, self._file)
+            return self._packed
 
     def discard(self) -> None:
         with self._lock:
             self._enclosed = True
             if self._file:
-                Path(self._file[0]).unlink(missing_ok=True)
+                Path(self._file.path).unlink(missing_ok=True)
 
 
-class Receipt:
+class Receipt(NamedTuple):
     """A parcel as another process gets it."""
 
-    def __init__(self, token: str, packed: bytes | None, file: tuple[str, bytes] | None) -> None:
-        self._token, self._packed, self._file = token, packed, file
+    token: str
+    packed: bytes | None = None
+    file: Spill | None = None
 
     def open(self) -> Any:
         with _lock:
-            job = _jobs.get(self._token) or self._packed or self._fetch()
+            job = _jobs[self.token] if self.token in _jobs else self.packed or self._fetch()
             if isinstance(job, bytes):
                 job = pickle.loads(job)
-            _remember(self._token, job)
+            _remember(self.token, job)
             return job
 
     def _fetch(self) -> bytes:
-        if self._file:
+        if self.file:
             with contextlib.suppress(OSError):
-                packed = Path(self._file[0]).read_bytes()
-                if hashlib.sha256(packed).digest() == self._file[1]:
+                packed = Path(self.file.path).read_bytes()
+                if hashlib.sha256(packed).digest() == self.file.digest:
                     return packed
         raise Missing
 
@@ -126,7 +138,7 @@ def _remember(token: str, job: Any) -> None:
         _jobs.popitem(last=False)
 
 
-def _spill(packed: bytes) -> tuple[str, bytes]:
+def _spill(packed: bytes) -> Spill:
     descriptor, name = tempfile.mkstemp(prefix="deecl-job-")
     try:
         with os.fdopen(descriptor, "wb") as file:
@@ -134,7 +146,7 @@ def _spill(packed: bytes) -> tuple[str, bytes]:
     except OSError:
         os.unlink(name)
         raise
-    return name, hashlib.sha256(packed).digest()
+    return Spill(name, hashlib.sha256(packed).digest())
 
 
 class WorkerTraceback(Exception):
@@ -153,14 +165,14 @@ class Failure:
         return _arrive, (_pack_error(error), f"{type(error).__name__}: {error}", text)
 
 
-class Call:
-    """Unpickling it calls `function(*args)`."""
+class _Rebuilt:
+    """Unpickles as an exception whose constructor is not called."""
 
-    def __init__(self, function: Callable[..., Any], *args: Any) -> None:
-        self._recipe = function, args
+    def __init__(self, cls: type[BaseException], args: tuple[Any, ...], state: Any) -> None:
+        self._parts = cls, args, state
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._recipe
+        return _without_init, self._parts
 
 
 def _pack_error(error: BaseException) -> bytes:
@@ -169,8 +181,8 @@ def _pack_error(error: BaseException) -> bytes:
 
     stand_ins = (
         error,
-        Call(_without_init, type(error), error.args, vars(error)),
-        Call(_without_init, type(error), (str(error),), {}),
+        _Rebuilt(type(error), error.args, vars(error)),
+        _Rebuilt(type(error), (str(error),), {}),
     )
     for stand_in in stand_ins:
         with contextlib.suppress(Exception):

@@ -26,6 +26,7 @@ class Limits(NamedTuple):
     generations: int
     tol: float
     atol: float
+    budget_is_maxiter: bool
 
 
 def with_rng_keyword(function: _F) -> _F:
@@ -104,7 +105,7 @@ def population_size(popsize: Any, init: str | Floats, space: Space, strategy: An
             raise ValueError(f"init needs {smallest} points for {strategy!r}, got {len(init)}")
         return len(init)
     free = np.count_nonzero(space.bounds[:, 0] < space.bounds[:, 1])
-    size = max(smallest, _checks.count("popsize", popsize, 0) * max(1, int(free)))
+    size = max(smallest, _checks.count("popsize", _scalar(popsize), 0) * max(1, int(free)))
     return 1 << (size - 1).bit_length() if init == "sobol" else size
 
 
@@ -112,19 +113,15 @@ def parse_strategy(
     strategy: Any, size: int, mutation: Any, recombination: Any, updating: str
 ) -> methods.Method:
     low, high = _parse_mutation(mutation)
-    rate = _checks.real("recombination", recombination)
+    rate = _checks.real("recombination", _scalar(recombination))
     if isinstance(strategy, methods.Method):
         return methods.get(strategy)
     if isinstance(strategy, str) and strategy.lower() in methods.names():
-        method: Any = methods.get(strategy)
-        fixed_size = not method._plans_for_budget
-        return (
-            dataclasses.replace(method, pop_size=size, updating=updating) if fixed_size else method
-        )
+        return with_population(methods.get(strategy), pop_size=size, updating=updating)
     if isinstance(strategy, type) or not callable(strategy):
         _checks.choice("strategy", strategy, NAMES + methods.names())
     return Strategy(
-        strategy=CUSTOM if callable(strategy) else strategy,
+        strategy=CUSTOM if callable(strategy) else str(strategy),
         pop_size=size,
         F_low=low,
         F_high=high,
@@ -133,14 +130,31 @@ def parse_strategy(
     )
 
 
+def with_population(method: methods.Method, **settings: Any) -> methods.Method:
+    """A method that plans for a budget keeps its own settings."""
+    return method if method._plans_for_budget else dataclasses.replace(method, **settings)
+
+
 def parse_limits(
     method: methods.Method, size: int, maxiter: Any, max_evals: Any, tol: Any, atol: Any
 ) -> Limits:
-    generations = _checks.count("maxiter", 1000 if maxiter is None else maxiter, 0)
+    tolerances = _checks.real("tol", _scalar(tol)), _checks.real("atol", _scalar(atol))
+    generations = _parse_maxiter(_scalar(maxiter))
     budget = _checks.MAX_COUNT if max_evals is None else _checks.count("max_evals", max_evals)
-    if method._plans_for_budget:  # its generations vary in size, so `maxiter` becomes a budget
-        budget, generations = min(budget, (generations + 1) * size), _checks.MAX_COUNT
-    return Limits(budget, generations, _checks.real("tol", tol), _checks.real("atol", atol))
+    if not method._plans_for_budget:
+        return Limits(budget, generations, *tolerances, budget_is_maxiter=False)
+    points = (generations + 1) * size  # its generations vary in size, so `maxiter` becomes a budget
+    return Limits(min(budget, points), _checks.MAX_COUNT, *tolerances, points < budget)
+
+
+def _parse_maxiter(maxiter: Any) -> int:
+    if isinstance(maxiter, numbers.Real) and maxiter >= _checks.MAX_COUNT:  # such as sys.maxsize
+        return _checks.MAX_COUNT
+    return _checks.count("maxiter", 1000 if maxiter is None else maxiter, 0)
+
+
+def _scalar(value: Any) -> Any:
+    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
 def _parse_mutation(mutation: Any) -> tuple[float, float]:
@@ -154,9 +168,13 @@ def _parse_mutation(mutation: Any) -> tuple[float, float]:
 
 
 def parse_x0(x0: Any, space: Space) -> Floats | None:
+    """As in SciPy, one number serves every variable, and that of a fixed one is ignored."""
     if x0 is None:
         return None
-    [point, *others] = parse_start(space._replace(integer=None), x0)
+    given, (low, high) = _checks.floats("x0", x0), space.bounds.T
+    if given.shape in ((), (1,), (space.dim,)):
+        given = np.where(low == high, low, given)
+    [point, *others] = parse_start(space._replace(integer=None), given)
     if others:
         raise ValueError(f"x0 must be one point, got {len(others) + 1}; init takes several")
     return np.clip(point, *space.search_bounds().T)

@@ -80,6 +80,8 @@ def differential_evolution(
     init, x0 = arguments.parse_init(init, space), arguments.parse_x0(x0, space)
     size = arguments.population_size(popsize, init, space, strategy)
     method = arguments.parse_strategy(strategy, size, mutation, recombination, updating)
+    if not isinstance(init, str):
+        method = arguments.with_population(method, pop_size=size)
     limits = arguments.parse_limits(method, size, maxiter, max_evals, tol, atol)
     rules = parse_constraints(constraints, space.dim, _EQUALITY_TOLERANCE, by_columns=vectorized)
     if callback is not None:
@@ -96,11 +98,13 @@ def differential_evolution(
         setup = setup._replace(seed=own_seed, x0=start)
     search = open_search(setup, controls.checkpoint)
     search.limits.tol, search.limits.atol = limits.tol, limits.atol
-    if callable(strategy):
-        use_custom_trials(search, strategy, None if controls.checkpoint else generator)
     if vectorized:
         func = functools.partial(_by_columns, func)
     objective = Objective(func, args, vectorized, search.noise_key)
+    if callable(strategy):
+        use_custom_trials(search, strategy, generator, resumable=bool(controls.checkpoint))
+        if controls.workers == 1:
+            objective.function = None  # the compiled loop would run on without asking `strategy`
     reporter = Reporter(search, rules, vectorized, callback, disp)
     try:
         with Driver(search, objective, rules, controls) as driver:
@@ -112,17 +116,12 @@ def differential_evolution(
 def _solve(
     driver: Driver, limits: arguments.Limits, solver: Solver | bool, reporter: Reporter
 ) -> OptimizeResult:
-    search = driver.search
-    reserve = reserve_for_polish(limits.budget, search.setup.space.dim) if solver else 0
+    search, space = driver.search, driver.search.setup.space
+    reserve = (
+        reserve_for_polish(limits.budget, space.dim) if solver and space.has_continuum() else 0
+    )
     driver.run(limits.budget - reserve, reporter.after_generation, limits.generations)
-    if driver.stopped is not Status.CALLBACK and has_converged(search.state):
-        message = CONVERGED
-    elif (
-        driver.stopped is not Status.CALLBACK and search.progress.generations >= limits.generations
-    ):
-        message = MAX_ITERATIONS
-    else:
-        message = STOPS[driver.stopped or Status.MAX_EVALS]
+    message = _why_stopped(driver, limits)
     polished = None
     if solver and driver.stopped is not Status.MAX_TIME:
         polish = Polish(driver, occasion=search.progress.batches)
@@ -130,6 +129,18 @@ def _solve(
             reporter.announce_polish(solver, feasible=polish.start.violation == 0)
         polished = polish.run(solver)
     return reporter.final(message, polished)
+
+
+def _why_stopped(driver: Driver, limits: arguments.Limits) -> str:
+    if driver.stopped is Status.CALLBACK:
+        return STOPS[Status.CALLBACK]
+    if has_converged(driver.search.state):
+        return CONVERGED
+    if driver.search.progress.generations >= limits.generations:
+        return MAX_ITERATIONS
+    if driver.stopped:
+        return STOPS[driver.stopped]
+    return MAX_ITERATIONS if limits.budget_is_maxiter else STOPS[Status.MAX_EVALS]
 
 
 def _by_columns(func: Callable[..., Any], points: Floats, *args: Any) -> Any:

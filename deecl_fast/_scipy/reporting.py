@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import math
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -46,9 +47,13 @@ class Reporter:
                 best, x=polished.x, fun=polished.value, violation=polished.violation
             )
         result = self._result(best, message, message == CONVERGED)
-        if polished and polished.gradient is not None:
+        if polished:
             result.jac = polished.gradient
-        if not best.violation and not best.fun < math.inf:
+        if best.violation > 0:
+            result.message = (
+                f"The solution does not satisfy the constraints, MAXCV = {result.maxcv}"
+            )
+        elif not best.fun < math.inf:
             result.message += " The objective returned no finite value, only NaN or inf."
         return result
 
@@ -81,10 +86,6 @@ class Reporter:
         if self._constraints:
             result.constr = self._constraints.excesses(best.x)
             result.constr_violation = result.maxcv = np.max(np.concatenate([[0.0], *result.constr]))
-        if best.violation > 0:
-            result.message = (
-                f"The solution does not satisfy the constraints, MAXCV = {result.maxcv}"
-            )
         return result
 
     def _report_generation(self) -> bool:
@@ -107,11 +108,19 @@ class Reporter:
         return self._search.limits.tol / (spread + epsilon)
 
 
-def _in_its_form(callback: Any) -> Callable[[OptimizeResult], Any]:
-    try:
-        parameters = set(inspect.signature(callback).parameters)
-    except ValueError:  # a built-in without a signature
-        parameters = set()
-    if parameters == {"intermediate_result"}:
+def _in_its_form(callback: Callable[..., Any]) -> Callable[[OptimizeResult], Any]:
+    if _parameters(callback) == {"intermediate_result"}:
         return lambda result: callback(intermediate_result=result)
     return lambda result: callback(result.x, result.convergence)
+
+
+def _parameters(function: Callable[..., Any]) -> set[str]:
+    options: dict[str, Any] = {}
+    if sys.version_info >= (3, 14):  # where an annotation may name what is not defined
+        import annotationlib
+
+        options["annotation_format"] = annotationlib.Format.FORWARDREF
+    try:
+        return set(inspect.signature(function, **options).parameters)
+    except ValueError:  # a built-in without a signature
+        return set()

@@ -10,9 +10,10 @@ from numba import types
 from .. import _checks
 from .._assembly import STATE, compiled
 from .._recipes import Recipe, recipe_for
-from .._search import Search
+from .._search import Rows, Search
 from ..kernels import bounds, crossover
 from ..kernels.state import BEST, R1, R2, R3, R4, R5, TARGET
+from ..kernels.support.structs import Floats
 from ..methods import Method
 
 # v = x[a] + F (x[b] - x[c]) [+ F (x[d] - x[e])]
@@ -58,48 +59,59 @@ def _(method: Strategy, dim: int, budget: int) -> Recipe:
     return Recipe(settings, _FORMULAS[name[:-3]], draw_crossover=_CROSSOVERS[name[-3:]])
 
 
-def use_custom_trials(search: Search, strategy: Callable[..., Any], rng: Any) -> None:
-    """Have `strategy` fill each batch of trials as the engine proposes it.
+def use_custom_trials(
+    search: Search, strategy: Callable[..., Any], rng: Any, resumable: bool
+) -> None:
+    """Have `strategy` fill each batch of trials that the engine proposes.
 
-    Without an `rng`, each batch has a generator of its own, so a resumed run repeats.
+    Filling counts as a batch of its own, so a checkpoint knows: an even count awaits its trials.
+    In a resumable run each batch gets a new generator, as the state of `rng` is not saved.
     """
     engine_advance, progress = search.advance, search.progress
-    filled = (
-        progress.batches if search.inbox[2][search.batch.first : search.batch.last].any() else -1
-    )
 
     def advance() -> int:
-        nonlocal filled
         due = engine_advance()
-        if due and progress.stage > 0 and progress.batches != filled:
-            _fill(search, strategy, rng or np.random.default_rng([search.seed, progress.batches]))
-            filled = progress.batches
+        if due and progress.batches % 2 == 0:
+            own = type(rng)(np.random.PCG64([search.seed, progress.batches])) if resumable else rng
+            search.advance = engine_advance  # should `strategy` raise, it is not called again
+            _fill(search, _trials(search, strategy, own))
+            progress.batches += 1
+            search.advance = advance
         return due
 
     search.advance = advance
 
 
-def _fill(search: Search, strategy: Callable[..., Any], rng: Any) -> None:
-    space, population, batch = search.setup.space, search.state.population, search.batch
+def _trials(search: Search, strategy: Callable[..., Any], rng: Any) -> list[Floats]:
+    space, population = search.setup.space, search.state.population
+    order = best_first(population.value[: population.size], population.violation[: population.size])
+    best = order[0]
+    for array in (population.x, population.value, population.violation):
+        array[[0, best]] = array[[best, 0]]
     members = space.rounded(population.x[: population.size, : space.dim])
-    order = best_first(population.value[: len(members)], population.violation[: len(members)])
-    members = members[order]
-    for row in range(batch.first, batch.last):
-        returned = strategy(int(order[row]), members.copy(), rng=rng)
-        trial = _checks.floats("the trial that strategy returns", returned)
-        if trial.shape != (space.dim,):
-            raise RuntimeError(
-                "strategy must have signature f(candidate: int, population: np.ndarray, rng=None) "
-                f"returning an array of shape ({space.dim},); got shape {trial.shape}"
-            )
-        batch.x[row, : space.dim] = trial
-        compiled(bounds.repair, (STATE, types.int64, types.int64)).entry_point(
-            search.state, row, row
+    rows = range(search.batch.first, search.batch.last)
+    return [_as_trial(strategy(row, members, rng=rng), space.dim) for row in rows]
+
+
+def _as_trial(returned: Any, dim: int) -> Floats:
+    trial = _checks.floats("the trial that strategy returns", returned)
+    if trial.shape != (dim,):
+        raise RuntimeError(
+            f"strategy(candidate, population, rng) must return shape ({dim},), got {trial.shape}"
         )
+    return trial
+
+
+def _fill(search: Search, trials: list[Floats]) -> None:
+    space, batch = search.setup.space, search.batch
+    repair = compiled(bounds.repair, (STATE, types.int64, types.int64)).entry_point
+    for row, trial in enumerate(trials, batch.first):
+        batch.x[row, : space.dim] = trial
+        repair(search.state, row, row)
         search.points[row] = space.rounded(batch.x[row, : space.dim])
 
 
-def best_first(values: Any, violations: Any) -> Any:
+def best_first(values: Floats, violations: Floats) -> Rows:
     """The exchange of rows that brings the best member to row 0, where SciPy keeps it."""
     order = np.arange(len(values))
     if len(order):
