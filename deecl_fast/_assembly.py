@@ -11,7 +11,7 @@ from ._recipes import MEASURE_SPREAD, Kernel, Recipe, recipe_for
 from .kernels import engine
 from .kernels.crossover import MASK_BITS
 from .kernels.state import BEST, PHASES, State
-from .kernels.support.lanes import LANES
+from .kernels.support.lanes import padded
 from .kernels.support.pointers import Function
 from .methods import Method
 
@@ -19,6 +19,7 @@ STATE = State._numba_type_
 _WITH_ROWS = (STATE, types.int64, types.int64)
 _WORKING_COPIES = 2  # the state, and about as much again for a result or a checkpoint
 _TEMPLATE_BYTES = 2**20
+_OPTIONAL_SIZES = ("slots", "axes", "block", "directions")
 
 
 class Blueprint(NamedTuple):
@@ -29,6 +30,7 @@ class Blueprint(NamedTuple):
     budget: int
     integers: bool
     measure_spread: bool
+    given: int  # starting points; a method that sizes its own population makes room for them
 
 
 def blank_state(blueprint: Blueprint) -> State:
@@ -54,12 +56,16 @@ def _plan(blueprint: Blueprint) -> tuple[Recipe, dict[str, int], int]:
     if blueprint.measure_spread:
         recipe.cycle.append(MEASURE_SPREAD)
     size = recipe.settings["pop_size"]
-    sizes = {
-        "width": dim + -dim % LANES,
+    if blueprint.method._plans_for_budget:
+        size = recipe.settings["pop_size"] = max(size, blueprint.given)
+    sizes = dict.fromkeys(_OPTIONAL_SIZES, 0) | recipe.sizes
+    capacity = max(size, 2 * sizes["directions"])
+    sizes |= {
+        "width": padded(dim),
         "mask_words": -(-dim // MASK_BITS),
-        "capacity": size,
-        "integer_rows": size if blueprint.integers else 0,
-        "rows": size + recipe.spare_rows + 1,
+        "capacity": capacity,
+        "integer_rows": capacity if blueprint.integers else 0,
+        "rows": size + math.ceil(recipe.spare_share * size) + 1,
         "stages": len(recipe.opening) + len(recipe.cycle),
     }
     _checks.fits_in_memory(

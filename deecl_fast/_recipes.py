@@ -8,16 +8,22 @@ from typing import Any, NamedTuple
 from . import methods
 from .kernels import (
     adaptation,
+    centred,
     chaotic_search,
     convergence,
+    covariance,
     crossover,
+    eras,
     generation,
     initialization,
+    local_search,
     mutation,
     opposition,
     parents,
+    success_history,
 )
-from .kernels.state import F_TAILS, R1, R2, R3, REPAIRS
+from .kernels.state import BEST, F_TAILS, R1, R2, R3, REPAIRS, TARGET
+from .kernels.support.lanes import padded
 
 Kernel = Callable[..., Any]
 
@@ -35,6 +41,17 @@ SHRINKING_SEARCH = Stage(chaotic_search.propose_around_best, chaotic_search.acce
 OPPOSITE_START = Stage(opposition.propose_in_box, opposition.accept, "opposition")
 OPPOSITE_JUMP = Stage(opposition.propose_jump, opposition.accept, "opposition")
 MEASURE_SPREAD = Stage(convergence.measure_spread)
+FIRST_ERA = Stage(eras.propose_first, initialization.accept, "initial")
+RESTART = Stage(eras.propose_restart, initialization.accept, "initial")
+CENTRED_OR_PLAIN = Stage(centred.propose, centred.accept)
+REMEMBER = Stage(success_history.remember)
+SHRINK = Stage(eras.shrink)
+FOLLOW_SHAPE = Stage(covariance.follow)
+LOCAL_SEARCH = Stage(local_search.propose, local_search.accept, "local")
+
+# These bound the work for one trial at 128 D, and the memory of the local search at 100 MB.
+_LARGEST_BLOCK = 128
+_MOST_DIRECTIONS = 2000
 
 
 @dataclass
@@ -50,7 +67,8 @@ class Recipe:
     draw_crossover: Kernel = crossover.binomial
     build_trials: Kernel = mutation.build_trials
     learn: Kernel | None = None
-    spare_rows: int = 0
+    spare_share: float = 0.0  # rows for an archive or opposite points, over the population's size
+    sizes: dict[str, int] = field(default_factory=dict)  # of the state's optional parts
 
 
 @functools.singledispatch
@@ -115,4 +133,47 @@ def _add_opposition(recipe: Recipe, method: methods.ODE) -> None:
     recipe.opening.append(OPPOSITE_START)
     recipe.cycle.append(OPPOSITE_JUMP)
     recipe.settings.update(jump_rate=method.jump_rate)
-    recipe.spare_rows = method.pop_size
+    recipe.spare_share = 1.0
+
+
+@recipe_for.register
+def _(method: methods.LSHADE, dim: int, budget: int) -> Recipe:
+    settings = {
+        "pop_size": method.pop_size or max(18 * dim, method.final_pop_size),
+        "final_size": method.final_pop_size,
+        "horizon": budget,
+        "best_share": method.p,
+        "archive_rate": method.archive_rate,
+        "repair": REPAIRS.index("midpoint"),
+        "f_scale": 0.1,
+        "f_tails": F_TAILS.index("jade"),
+    }
+    return Recipe(
+        settings,
+        formula=(TARGET, BEST, TARGET, R1, R2),
+        opening=[FIRST_ERA],
+        cycle=[GENERATION, REMEMBER, SHRINK],
+        draw_parameters=success_history.draw,
+        choose_parents=parents.choose_near_best,
+        learn=success_history.learn,
+        spare_share=method.archive_rate,
+        sizes={"slots": method.memory_size},
+    )
+
+
+@recipe_for.register
+def _(method: methods.Auto, dim: int, budget: int) -> Recipe:
+    size = eras.size_for(budget, dim)
+    core = methods.LSHADE(pop_size=size, final_pop_size=5, memory_size=5, p=0.15, archive_rate=1)
+    recipe = recipe_for(core, dim, budget)
+    recipe.build_trials, recipe.learn = covariance.build_trials, covariance.learn
+    recipe.cycle = [CENTRED_OR_PLAIN, REMEMBER, SHRINK, FOLLOW_SHAPE, RESTART]
+    recipe.sizes.update(axes=dim, block=min(padded(dim), _LARGEST_BLOCK))
+    if dim <= _MOST_DIRECTIONS:
+        recipe.cycle.insert(0, LOCAL_SEARCH)
+        recipe.settings.update(local_share=0.1)
+        recipe.sizes.update(directions=dim)
+    centred_size = min(budget // 300, 1000)  # half of the budget then lasts 150 generations
+    if centred_size >= 15 * dim:
+        recipe.settings.update(pop_size=max(size, centred_size), centred_share=0.5)
+    return recipe

@@ -76,6 +76,7 @@ class Search:
                 self.max_evals,
                 space.integer is not None,
                 setup.measure_spread,
+                0 if setup.x0 is None else len(setup.x0),
             )
         )
         state.random.key, self.noise_key = stream_keys(self.seed)

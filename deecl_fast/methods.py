@@ -11,7 +11,20 @@ from typing import Any, ClassVar, Literal
 from . import _checks
 from .kernels.state import F_TAILS, REPAIRS
 
-__all__ = ["DE", "DECLS", "DEECL", "JDE", "ODE", "DEwEC", "DEwPA", "Method", "get", "names"]
+__all__ = [
+    "DE",
+    "DECLS",
+    "DEECL",
+    "JDE",
+    "LSHADE",
+    "ODE",
+    "Auto",
+    "DEwEC",
+    "DEwPA",
+    "Method",
+    "get",
+    "names",
+]
 
 
 def _setting(default: Any, check: Callable[..., Any], *limits: Any) -> Any:
@@ -145,8 +158,41 @@ class DECLS(_Chaotic, _Inherited):
     """m in the search's reach, 1 - ((FES - 1) / FES) ** m [R]."""
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class LSHADE(Method):
+    """L-SHADE (Tanabe and Fukunaga 2014). Its population shrinks as the budget is spent."""
+
+    name = "lshade"
+    _plans_for_budget = True
+    pop_size: int | None = _setting(None, _checks.count, 4)
+    """The size at the start. None is 18 D."""
+    final_pop_size: int = _setting(4, _checks.count, 4)
+    memory_size: int = _setting(6, _checks.count)
+    """H, the number of remembered means of F and CR."""
+    p: float = _setting(0.11, _checks.real, 0, 1)
+    """The share of the population from which pbest is drawn."""
+    archive_rate: float = _setting(2.6, _checks.real, 0, 100)
+    """The archive's size over the population's."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.pop_size is not None and self.final_pop_size > self.pop_size:
+            raise ValueError(
+                f"final_pop_size must not exceed pop_size = {self.pop_size}, "
+                f"got {self.final_pop_size}"
+            )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Auto(Method):
+    """Our best answers for a budget, with nothing to tune. It may improve between releases."""
+
+    name = "auto"
+    _plans_for_budget = True
+
+
 _CLASSES: dict[str, type[Method]] = {
-    cls.name: cls for cls in (DEECL, DE, DEwEC, DEwPA, JDE, ODE, DECLS)
+    cls.name: cls for cls in (DEECL, DE, DEwEC, DEwPA, JDE, ODE, DECLS, LSHADE, Auto)
 }
 
 

@@ -51,3 +51,8 @@ def _cross(crossed: Indices, i: int, j: int) -> None:
 def from_mutant(crossed: Indices, i: int, j: int) -> Lanes:
     """Trial i's mask for the eight coordinates from j on."""
     return as_mask(crossed[i, j // MASK_BITS] >> (j % MASK_BITS))
+
+
+@inline
+def is_from_mutant(crossed: Indices, i: int, j: int) -> int:
+    return (crossed[i, j // MASK_BITS] >> (j % MASK_BITS)) & 1

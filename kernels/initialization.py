@@ -19,14 +19,19 @@ def propose(s: State) -> bool:
 
 @inline
 def offer_population(s: State, size: int) -> bool:
-    x, low, high, dim = s.batch.x, s.box.low, s.box.high, s.box.dim
     for i in range(s.batch.given, size):
-        first = reserve(s.random, dim)
-        for j in range(dim):
-            x[i, j] = between(low[j], high[j], to_unit(word_at(first + np.uint64(j))))
+        draw_point(s, i)
     s.batch.given = 0
     reset_order(s.population, size)
     return offer(s.batch, 0, size)
+
+
+@inline
+def draw_point(s: State, i: int) -> None:
+    x, low, high, dim = s.batch.x, s.box.low, s.box.high, s.box.dim
+    first = reserve(s.random, dim)
+    for j in range(dim):
+        x[i, j] = between(low[j], high[j], to_unit(word_at(first + np.uint64(j))))
 
 
 @kernel

@@ -1,8 +1,10 @@
 """The choice of parents for a whole generation."""
 
+from .archive import archive_row
+from .ranking import find_best
 from .rng import fill_indices
 from .rows import best_row
-from .state import BEST, R1, TARGET, State
+from .state import BEST, R1, R2, TARGET, State
 from .support.jit import inline, kernel
 
 
@@ -16,6 +18,23 @@ def choose_uniformly(s: State) -> None:
     for r in range(R1, last + 1):
         fill_indices(s.random, parents[r], size, size - r)
     skip_taken(s, last)
+
+
+@kernel
+def choose_near_best(s: State) -> None:
+    """For current-to-pbest/1 (Zhang and Sanderson 2009): r2 may also be from the archive."""
+    parents, size, order = s.draws.parents, s.population.size, s.population.order
+    leaders = min(size, max(2, int(s.settings.best_share * size + 0.5)))
+    find_best(s.population, size, leaders)
+    fill_indices(s.random, parents[BEST], size, leaders)
+    fill_indices(s.random, parents[R1], size, size - 1)
+    fill_indices(s.random, parents[R2], size, size + s.era.archived - 2)
+    for i in range(size):
+        parents[TARGET, i], parents[BEST, i] = i, order[parents[BEST, i]]
+    skip_taken(s, R2)
+    for i in range(size):
+        if parents[R2, i] >= size:
+            parents[R2, i] = archive_row(s, parents[R2, i] - size)
 
 
 @inline

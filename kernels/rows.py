@@ -1,10 +1,10 @@
-"""Listing and moving the rows of padded matrices."""
+"""Listing, moving and adding the rows of padded matrices."""
 
 import numpy as np
 
 from .state import Batch, Population
 from .support.jit import inline
-from .support.lanes import LANES, load, store
+from .support.lanes import LANES, fma, load, splat, store
 from .support.structs import Floats, Indices
 
 
@@ -14,6 +14,19 @@ def copy_row(source: Floats, i: int, target: Floats, k: int) -> None:
     while j < source.shape[1]:
         store(target, (k, j), load(source, (i, j)))
         j += LANES
+
+
+@inline
+def clear(row: Floats) -> None:
+    for j in range(0, len(row), LANES):
+        store(row, j, splat(0.0))
+
+
+@inline
+def add_multiple(row: Floats, factor: float, other: Floats) -> None:
+    """row += factor * other, over the length of the shorter."""
+    for j in range(0, min(len(row), len(other)), LANES):
+        store(row, j, fma(factor, load(other, j), load(row, j)))
 
 
 @inline

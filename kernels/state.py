@@ -2,7 +2,8 @@
 
 Sizes: `width` is D rounded up to whole lanes, and the padding is always zero. `capacity` is the
 most points that a batch can hold. `rows` counts the population's matrix: its members, then room
-for an archive or for opposite points, then one row for the best point ever seen.
+for an archive or for opposite points, then one row for the best point ever seen. A part
+that the method does not use has arrays of size zero.
 """
 
 from .support.structs import Bytes, Counts, Floats, Indices, Struct, array, struct
@@ -55,6 +56,12 @@ class Settings(Struct):
     elite_high: float
     shrink_exponent: float
     jump_rate: float
+    horizon: int  # the budget that the population's size is planned for
+    final_size: int
+    best_share: float
+    archive_rate: float
+    local_share: float
+    centred_share: float  # of the budget, at most, for a first era of centred generations
 
 
 @struct
@@ -145,6 +152,7 @@ class Draws(Struct):
     cr: Floats = array("capacity")
     parents: Indices = array(BEST + 1, "capacity")
     crossed: Indices = array("capacity", "mask_words")  # bit j: coordinate j is the mutant's
+    skewed: Bytes = array("capacity")  # the crossover is along the population's own axes
 
 
 @struct
@@ -154,6 +162,76 @@ class Chaos(Struct):
     finished: bool
     k: float
     states: Floats = array("width")
+
+
+@struct
+class Era(Struct):
+    """The life of one population, from its start or restart."""
+
+    start: int  # the budget spent before it
+    first_size: int
+    archived: int  # rows of the archive in use
+    is_centred: bool
+    centre: Floats = array(2, "width")  # and its last move
+
+
+@struct
+class Memory(Struct):
+    """Means of F and CR that have succeeded, and this generation's sums towards the next."""
+
+    slot: int
+    f: Floats = array("slots")
+    cr: Floats = array("slots")
+    f_sum: float
+    f_squares: float
+    cr_sum: float
+    cr_squares: float
+
+
+@struct
+class Shape(Struct):
+    """The covariance of the better members. Row j holds variable j's part of its diagonal block."""
+
+    updates: int
+    stale: int  # trials since the axes were computed
+    covariance: Floats = array("axes", "block")
+    axes: Floats = array("axes", "block")
+    # For plain trials, then for skewed ones:
+    tried: Floats = array(2)
+    won: Floats = array(2)
+    success: Floats = array(2)
+
+
+@struct
+class Line(Struct):
+    """A line search along `step`."""
+
+    tries: int
+    length: float
+    best_length: float
+    best_value: float
+    step: Floats = array("width")
+
+
+@struct
+class Descent(Struct):
+    """A quasi-Newton search at x. The Hessian is taken to be 1 along each of its directions."""
+
+    task: int  # what the latest batch is for
+    count: int  # of directions in use
+    failures: int
+    value: float
+    gain: float  # of recent steps
+    spacing: float  # of the finite differences
+    x: Floats = array("width")
+    directions: Floats = array("directions", "width")
+    slope: Floats = array("directions")
+    old_slope: Floats = array("directions")
+    second_probe: Floats = array("directions")  # in units of `spacing`
+    # Of all the searches so far:
+    spent: int
+    record: float
+    rival: float  # the best value from before this one
 
 
 @struct
@@ -178,4 +256,9 @@ class State(Struct):
     batch: Batch
     draws: Draws
     chaos: Chaos
+    era: Era
+    memory: Memory
+    shape: Shape
+    line: Line
+    descent: Descent
     scratch: Scratch

@@ -14,8 +14,8 @@ from .._version import __version__
 from . import files
 from .container import CheckpointError, Entry, Snapshot, decode, encode
 
-# The rest of the state follows from the setup, or does not outlive a call to the engine.
-_SAVED_PARTS = ("random", "progress", "tally", "population", "batch", "draws", "chaos")
+# These parts of the state follow from the setup, or do not outlive a call to the engine.
+_UNSAVED_PARTS = ("box", "settings", "operators", "limits", "scratch")
 
 
 def dumps(search: Search) -> bytes:
@@ -81,7 +81,8 @@ def open_search(setup: Setup, path: Path | None) -> Search:
 
 
 def _saved_fields(search: Search) -> list[tuple[str, Any, str]]:
-    parts = {name: getattr(search.state, name) for name in _SAVED_PARTS}
+    state = search.state
+    parts = {name: getattr(state, name) for name in state.members if name not in _UNSAVED_PARTS}
     return [(f"{name}.{m}", part, m) for name, part in parts.items() for m in part.members]
 
 

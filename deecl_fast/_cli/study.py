@@ -13,7 +13,8 @@ from .arguments import add_problem_flags, find_problem, number
 from .loading import load_object
 from .report import add_test_flag, publish
 
-_METHOD = re.compile(r"(?:(?P<label>.+?)=)??(?P<name>[^=()]+)(?:\((?P<settings>[^()]*)\))?")
+_LABEL = r"(?P<label>(?:[^()]|\([^()]*\))+?)"
+_METHOD = re.compile(rf"(?:{_LABEL}=)??(?P<name>[^=()]+)(?:\((?P<settings>[^()]*)\))?")
 _METHOD_FORMS = "NAME, 'NAME(SETTING=VALUE, ...)' or file.py:solver, each with an optional LABEL="
 
 

@@ -21,6 +21,11 @@ _INT = ir.IntType(32)
 _WORD = ir.IntType(64)
 
 
+def padded(size: int) -> int:
+    """The size rounded up to whole lanes."""
+    return size + -size % LANES
+
+
 class LanesType(types.Type):
     def __init__(self, element: Any) -> None:
         self.element = element
