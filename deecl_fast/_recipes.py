@@ -173,7 +173,7 @@ def _(method: methods.Auto, dim: int, budget: int) -> Recipe:
         recipe.cycle.insert(0, LOCAL_SEARCH)
         recipe.settings.update(local_share=0.1)
         recipe.sizes.update(directions=dim)
-    centred_size = min(budget // 300, 1000)  # half of the budget then lasts 150 generations
-    if centred_size >= 15 * dim:
-        recipe.settings.update(pop_size=max(size, centred_size), centred_share=0.5)
+    centred_size = budget // 300  # half of the budget then lasts 150 generations
+    if centred_size >= 40 + 2 * dim**2:  # the other half is still ample for the rest
+        recipe.settings.update(pop_size=max(size, min(centred_size, 50 * dim)), centred_share=0.5)
     return recipe

@@ -1,0 +1,120 @@
+"""The speed cases: who runs what, and by how much we aim to lead."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from scipy import optimize
+
+import deecl_fast as de
+
+from . import contenders, objectives, reference
+from .timing import Runner
+
+OURS = "deecl_fast"
+NATIVE = ("genoxide rand1", "pygmo de", "pygmo sade")
+PAPER_EVALS = 150_000
+
+
+class Case(NamedTuple):
+    title: str
+    runners: Callable[[], dict[str, Runner]]
+    targets: dict[tuple[str, ...], float]  # the least ratio of the fastest of these to ours
+
+
+def _box(dim: int) -> contenders.Bounds:
+    return [(-30.0, 30.0)] * dim
+
+
+def _headline() -> dict[str, Runner]:
+    def by_columns(x: Any) -> Any:
+        return reference.rosenbrock(x.T)
+
+    return _rosenbrock(objectives.rosenbrock, 30, 100, PAPER_EVALS) | {
+        "NumPy reference": contenders.numpy_reference(_box(30), PAPER_EVALS),
+        "SciPy, vectorized": contenders.scipy_rand1(by_columns, _box(30), 20_000, vectorized=True),
+    }
+
+
+def _rosenbrock(fun: Any, dim: int, size: int, evals: int) -> dict[str, Runner]:
+    method = de.methods.DEECL(pop_size=size)
+    ours = contenders.ours(fun, _box(dim), evals, method=method)
+    return {OURS: ours, **contenders.native_peers("rosenbrock", dim, size, evals)}
+
+
+def _shape(dim: int, size: int, evals: int = PAPER_EVALS) -> Case:
+    title = f"@njit Rosenbrock, D = {dim:,}, NP = {size:,}"
+    return Case(title, lambda: _rosenbrock(objectives.rosenbrock, dim, size, evals), {NATIVE: 4})
+
+
+def _built_in(name: str) -> Case:
+    def runners() -> dict[str, Runner]:
+        ours = contenders.ours(de.problems.get(name), None, PAPER_EVALS)
+        return {OURS: ours, **contenders.native_peers(name, 30, 100, PAPER_EVALS)}
+
+    return Case(f"built-in {name.title()}", runners, {NATIVE: 8})
+
+
+def _python() -> dict[str, Runner]:
+    fun, evals = objectives.sphere, 50_000
+    return {
+        OURS: contenders.ours(fun, _box(30), evals),
+        "bare loop": contenders.bare_loop(fun, 30, evals),
+        **contenders.python_peers(fun, _box(30), evals),
+    }
+
+
+def _vectorized() -> dict[str, Runner]:
+    return {
+        OURS: contenders.ours(reference.rosenbrock, _box(30), PAPER_EVALS, vectorized=True),
+        "NumPy reference": contenders.numpy_reference(_box(30), PAPER_EVALS),
+    }
+
+
+def _auto() -> dict[str, Runner]:
+    return {
+        OURS: contenders.ours(objectives.rosenbrock, _box(30), PAPER_EVALS, method="auto"),
+        "genoxide SHADE": contenders.genoxide_native("rosenbrock", 30, PAPER_EVALS),
+    }
+
+
+def _auto_large() -> dict[str, Runner]:
+    rastrigin = de.problems.get("rastrigin", 1000)
+    return {
+        OURS: contenders.ours(rastrigin, None, 100_000, method="auto"),
+        "genoxide SHADE": contenders.genoxide_native("rastrigin", 1000, 20_000),
+    }
+
+
+def _drop_in(kind: str, fun: Any, dim: int, target: float) -> Case:
+    def runners() -> dict[str, Runner]:
+        solvers = {OURS: de.differential_evolution, "SciPy": optimize.differential_evolution}
+        return {
+            name: contenders.scipy_defaults(solver, fun, _box(dim), generations=100)
+            for name, solver in solvers.items()
+        }
+
+    return Case(f"SciPy's defaults, {kind}, D = {dim}", runners, {("SciPy",): target})
+
+
+CASES = [
+    Case("@njit Rosenbrock", _headline, {NATIVE: 8, ("NumPy reference",): 30}),
+    Case(
+        "@njit Rosenbrock without fastmath",
+        lambda: _rosenbrock(objectives.strict_rosenbrock, 30, 100, PAPER_EVALS),
+        {NATIVE: 4},
+    ),
+    *map(_built_in, ("rastrigin", "ackley", "griewank")),
+    *(_shape(dim, 100) for dim in (2, 10, 100)),
+    _shape(1000, 100, 30_000),
+    *(_shape(30, size) for size in (20, 1000, 10_000)),
+    Case(
+        "cheap Python objective",
+        _python,
+        {("bare loop",): 1 / 1.3, ("genoxide rand1", "pygmo de", "SciPy"): 1},
+    ),
+    Case("vectorized NumPy Rosenbrock", _vectorized, {("NumPy reference",): 2}),
+    Case("auto, @njit Rosenbrock", _auto, {("genoxide SHADE",): 1}),
+    Case("auto, built-in Rastrigin, D = 1,000", _auto_large, {("genoxide SHADE",): 1}),
+    *(_drop_in("@njit Rosenbrock", objectives.rosenbrock, dim, 100) for dim in (10, 30)),
+    *(_drop_in("cheap Python objective", objectives.sphere, dim, 8) for dim in (10, 30)),
+]

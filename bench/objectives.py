@@ -1,0 +1,21 @@
+"""Objectives as a user would write them."""
+
+from typing import Any
+
+import numba
+
+
+def plain_rosenbrock(x: Any) -> float:
+    total = 0.0
+    for j in range(len(x) - 1):
+        total += 100.0 * (x[j + 1] - x[j] ** 2) ** 2 + (x[j] - 1.0) ** 2
+    return total
+
+
+rosenbrock = numba.njit(fastmath=True)(plain_rosenbrock)
+strict_rosenbrock = numba.njit(plain_rosenbrock)  # its sum cannot be vectorized
+
+
+def sphere(x: Any) -> float:
+    """About the cheapest Python objective that reads all of x."""
+    return x.dot(x)

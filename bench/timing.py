@@ -1,0 +1,44 @@
+"""Timing on a noisy machine: contenders take turns, and their medians are compared."""
+
+import statistics
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+Runner = Callable[[], int]  # does the work, and returns the number of evaluations
+
+
+class Figure(NamedTuple):
+    """One line of a results table."""
+
+    case: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def medians(*measures: Callable[[], float], rounds: int) -> list[float]:
+    """Taking turns lets a change in the machine's load affect all alike."""
+    samples = [[measure() for measure in measures] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*samples, strict=True)]
+
+
+def nanoseconds(runners: Mapping[str, Runner], rounds: int) -> dict[str, float]:
+    """The median time per evaluation of each, after a run that compiles and counts."""
+    counts = [run() for run in runners.values()]
+    times = medians(*(lambda run=run: seconds(run) for run in runners.values()), rounds=rounds)
+    return {name: 1e9 * t / n for name, t, n in zip(runners, times, counts, strict=True)}
+
+
+def at_least(case: str, ratio: float, target: float, detail: str = "") -> Figure:
+    return Figure(case, f"{ratio:.3g}×{detail}", f"≥ {target:g}×", ratio >= target)
+
+
+def at_most(case: str, value: float, target: float, unit: str, detail: str = "") -> Figure:
+    return Figure(case, f"{value:.3g}{unit}{detail}", f"≤ {target:g}{unit}", value <= target)
