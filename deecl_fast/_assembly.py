@@ -9,7 +9,7 @@ from numba import types
 from . import _checks
 from ._recipes import MEASURE_SPREAD, Kernel, Recipe, recipe_for
 from .kernels import engine
-from .kernels.crossover import MASK_BITS
+from .kernels.crossover import MASK_BYTES
 from .kernels.state import BEST, PHASES, State
 from .kernels.support.lanes import padded
 from .kernels.support.pointers import Function
@@ -19,6 +19,7 @@ STATE = State._numba_type_
 _WITH_ROWS = (STATE, types.int64, types.int64)
 _WORKING_COPIES = 2  # the state, and about as much again for a result or a checkpoint
 _TEMPLATE_BYTES = 2**20
+_COPIED_AT_ONCE = 512  # coordinates, for a compiled objective: a small part of the L1 cache
 _OPTIONAL_SIZES = ("slots", "axes", "block", "directions")
 
 
@@ -62,8 +63,9 @@ def _plan(blueprint: Blueprint) -> tuple[Recipe, dict[str, int], int]:
     capacity = max(size, 2 * sizes["directions"])
     sizes |= {
         "width": padded(dim),
-        "mask_words": -(-dim // MASK_BITS),
+        "mask_bytes": MASK_BYTES * math.ceil(dim / (8 * MASK_BYTES)),
         "capacity": capacity,
+        "copies": max(1, _COPIED_AT_ONCE // padded(dim)),
         "integer_rows": capacity if blueprint.integers else 0,
         "rows": size + math.ceil(recipe.spare_share * size) + 1,
         "stages": len(recipe.opening) + len(recipe.cycle),

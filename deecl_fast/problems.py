@@ -115,7 +115,9 @@ class _BuiltIn(Problem):
 
     def _for_run(self, noise_key: int | None) -> tuple[Callable[..., Any], tuple[Any, ...]]:
         function, bound, home = _DEFINITIONS[self.id]
-        args: tuple[int, ...] = ()
+        args: tuple[Any, ...] = ()
+        if function is functions.griewank:
+            args = (1 / (2 * math.pi * np.sqrt(np.arange(1, self.dim + 1))),)
         if function is functions.quartic_noise:
             args = (secrets.randbits(63) if noise_key is None else noise_key,)
         if not self._moved:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .rng import cauchy, reserve, to_unit, uniform, word_at
+from .rng import cauchy, reserve, to_two_units, uniform, word_at
 from .rows import compact
 from .state import F_TAILS, State
 from .support.jit import inline, kernel
@@ -42,13 +42,13 @@ def _inherit(s: State) -> int:
     size, tau_f, tau_cr = s.population.size, s.settings.tau_f, s.settings.tau_cr
     own_f, own_cr, f, cr = s.population.f, s.population.cr, s.draws.f, s.draws.cr
     listed = s.scratch.listed
-    first, stretch = reserve(s.random, 2 * size), 1.0 / tau_cr
+    first, stretch = reserve(s.random, size), 1.0 / tau_cr
     for i in range(size):
-        draw = to_unit(word_at(first + np.uint64(i)))  # below tau_cr, draw / tau_cr is uniform too
+        draw_f, draw_cr = to_two_units(word_at(first + np.uint64(i)))
         inherited = own_cr[i]
-        f[i], cr[i] = own_f[i], draw * stretch if draw < tau_cr else inherited
-    for i in range(size):
-        listed[i] = to_unit(word_at(first + np.uint64(size + i))) < tau_f
+        # Below tau_cr, draw_cr / tau_cr is uniform too.
+        f[i], cr[i] = own_f[i], draw_cr * stretch if draw_cr < tau_cr else inherited
+        listed[i] = draw_f < tau_f
     return compact(listed, 0, size)
 
 
@@ -74,6 +74,6 @@ def keep_winning(s: State) -> None:
     """A member keeps the F and CR of a trial that wins."""
     own_f, own_cr, f, cr = s.population.f, s.population.cr, s.draws.f, s.draws.cr
     listed = s.scratch.listed
-    for n in range(s.scratch.winners):
+    for n in range(s.scratch.count):
         i = listed[n]
         own_f[i], own_cr[i] = f[i], cr[i]

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from .rng import uniform
+from .rng import reserve, word_at
 from .state import REPAIRS, Batch, Box, State
 from .support.jit import inline, kernel
-from .support.lanes import LANES, Lanes, all_lanes, load
+from .support.lanes import LANES, Lanes, all_lanes, ramp, splat, to_units, where
+from .support.memory import load, store
+from .support.structs import Floats
 
-_REDRAW, _CLIP = REPAIRS.index("redraw"), REPAIRS.index("clip")
+_REDRAW, _MIDPOINT = REPAIRS.index("redraw"), REPAIRS.index("midpoint")
 
 
 @inline
@@ -23,27 +25,45 @@ def between(low: float, high: float, share: float) -> float:
 
 
 @inline
-def inside(box: Box, j: int, lanes: Lanes) -> Lanes:
-    return (lanes >= load(box.low, j)) & (lanes <= load(box.high, j))
+def inside(low: Floats, high: Floats, j: int, lanes: Lanes) -> Lanes:
+    return (lanes >= load(low, j)) & (lanes <= load(high, j))
+
+
+@inline
+def is_in_box(box: Box, x: Floats, i: int) -> bool:
+    mask = splat(True)
+    for j in range(0, x.shape[1], LANES):
+        mask &= inside(box.low, box.high, j, load(x, (i, j)))
+    return all_lanes(mask)
+
+
+@inline
+def uniform_lanes(s: State, j: int) -> Lanes:
+    """Eight coordinates from j on, uniform in the box."""
+    share = to_units(word_at(ramp(reserve(s.random, LANES))))
+    return _clip_lanes(s.box, j, (1.0 - share) * load(s.box.low, j) + share * load(s.box.high, j))
+
+
+@inline
+def _clip_lanes(box: Box, j: int, lanes: Lanes) -> Lanes:
+    low, high = load(box.low, j), load(box.high, j)
+    lanes = where(lanes > low, lanes, low)
+    return where(lanes < high, lanes, high)
 
 
 @kernel
 def repair(s: State, i: int, parent: int) -> None:
     """Bring the batch's point i into the box. `parent` is the population's row that it varies."""
-    x, low, high, rule = s.batch.x, s.box.low, s.box.high, s.settings.repair
-    for block in range(0, len(low), LANES):
-        if all_lanes(inside(s.box, block, load(x, (i, block)))):
-            continue
-        for j in range(block, block + LANES):
-            bound = clip(x[i, j], low[j], high[j])
-            if bound == x[i, j]:
-                continue
-            if rule == _REDRAW:
-                x[i, j] = between(low[j], high[j], uniform(s.random))
-            elif rule == _CLIP:
-                x[i, j] = bound
-            else:
-                x[i, j] = clip(0.5 * bound + 0.5 * s.population.x[parent, j], low[j], high[j])
+    x, rule = s.batch.x, s.settings.repair
+    for j in range(0, x.shape[1], LANES):
+        u = load(x, (i, j))
+        fixed = _clip_lanes(s.box, j, u)
+        is_inside = fixed == u
+        if rule == _REDRAW:
+            fixed = uniform_lanes(s, j)
+        elif rule == _MIDPOINT:
+            fixed = _clip_lanes(s.box, j, 0.5 * fixed + 0.5 * load(s.population.x, (parent, j)))
+        store(x, (i, j), where(is_inside, u, fixed))
 
 
 @inline

@@ -2,13 +2,14 @@
 
 import math
 
-from .bounds import between, clip, repair
+from .bounds import between, clip, is_in_box, repair
 from .ranking import beats, find_best
 from .rng import index, uniform
 from .rows import offer, place
 from .state import Random, State
 from .support.jit import inline, kernel
-from .support.lanes import LANES, fma, load, store
+from .support.lanes import LANES, fma
+from .support.memory import load, store
 
 
 @kernel
@@ -29,7 +30,8 @@ def propose_toward_elite(s: State) -> bool:
             start = load(x, (member, j))
             store(trial, (0, j), fma(chaos.k, load(x, (elite, j)) - start, start))
         chaos.k = logistic(s.random, chaos.k)
-    repair(s, 0, member)
+    if not is_in_box(s.box, trial, 0):  # by rounding alone
+        repair(s, 0, member)
     return offer(s.batch, 0, 1)
 
 
@@ -40,7 +42,9 @@ def _begin_elite_search(s: State) -> None:
     share = low + (high - low) * uniform(s.random)
     s.chaos.elite = max(2, int(share * size + 0.5))
     s.chaos.k = chaotic_start(s.random)
-    find_best(s.population, size, s.chaos.elite)
+    most = max(2, int(high * size + 0.5))  # the same in each generation, which `find_best` favours
+    find_best(s.population, size, most)
+    find_best(s.population, most, s.chaos.elite)
 
 
 @kernel

@@ -13,7 +13,8 @@ from .rng import uniform
 from .rows import add_multiple, clear, copy_row
 from .state import Shape, State
 from .support.jit import inline, kernel
-from .support.lanes import LANES, load, store
+from .support.lanes import LANES
+from .support.memory import load, store
 from .support.structs import Floats
 
 _RATE = 0.1  # of learning, for the covariance and for the success of each kind of trial
@@ -42,7 +43,8 @@ def build_trials(s: State, first: int, last: int) -> None:
 def _build_skewed(s: State, i: int) -> None:
     """Take v - x apart into axes by forward substitution, and add those that the mask names."""
     x, trial, rest, axes = s.population.x, s.batch.x[i], s.scratch.point[0], s.shape.axes
-    rows, f, block = mutation.parent_rows(s, i), s.draws.f[i], axes.shape[1]
+    rows = mutation.parent_rows(s.draws.parents, mutation.terms(s), i)
+    f, block = s.draws.f[i], axes.shape[1]
     for j in range(0, len(rest), LANES):
         store(rest, j, mutation.mutant(x, rows, s.settings.differences, f, j) - load(x, (i, j)))
     copy_row(x, i, s.batch.x, i)
@@ -58,7 +60,7 @@ def _build_skewed(s: State, i: int) -> None:
 @kernel
 def learn(s: State) -> None:
     success_history.learn(s)
-    for n in range(s.scratch.winners):
+    for n in range(s.scratch.count):
         i = s.scratch.listed[n]
         s.shape.won[s.draws.skewed[i]] += beats(s.batch, i, s.population, i)
 

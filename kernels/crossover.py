@@ -2,29 +2,31 @@
 
 import numpy as np
 
-from .rng import index, reserve, to_index, uniform, word_at
+from .rng import fill_indices, index, reserve, uniform, word_at
 from .state import State
 from .support.jit import inline, kernel
 from .support.lanes import LANES, Lanes, as_mask, quarters_at_most, ramp
-from .support.structs import Indices
+from .support.memory import store
+from .support.structs import Bytes
 
-MASK_BITS = 32
+MASK_BYTES = 4  # drawn at a time
 
 
 @kernel
 def binomial(s: State) -> None:
     """Coordinate j is the mutant's if rand < CR or j = j_rand. Each rand has 16 bits."""
     crossed, rates, size, dim = s.draws.crossed, s.draws.cr, s.population.size, s.box.dim
-    words = crossed.shape[1]
-    position = reserve(s.random, size * (words * LANES + 1))
+    j_rand, count = s.scratch.listed, crossed.shape[1]
+    positions = ramp(reserve(s.random, size * (count // MASK_BYTES) * LANES))
+    for start in range(0, count, MASK_BYTES):
+        for i in range(size):
+            cases = int(rates[i] * 2.0**16)
+            bits = quarters_at_most(word_at(positions), cases - 1)
+            store(crossed, (i, start), bits if cases > 0 else np.uint32(0))
+            positions += np.uint64(LANES)
+    fill_indices(s.random, j_rand, size, dim)
     for i in range(size):
-        cases = int(rates[i] * 2.0**16)
-        for w in range(words):
-            bits = quarters_at_most(word_at(ramp(position)), cases - 1)
-            crossed[i, w] = bits if cases > 0 else 0
-            position += np.uint64(LANES)
-        _cross(crossed, i, to_index(word_at(position), dim))
-        position += np.uint64(1)
+        _cross(crossed, i, j_rand[i])
 
 
 @kernel
@@ -43,16 +45,16 @@ def exponential(s: State) -> None:
 
 
 @inline
-def _cross(crossed: Indices, i: int, j: int) -> None:
-    crossed[i, j // MASK_BITS] |= 1 << (j % MASK_BITS)
+def _cross(crossed: Bytes, i: int, j: int) -> None:
+    crossed[i, j >> 3] |= 1 << (j & 7)
 
 
 @inline
-def from_mutant(crossed: Indices, i: int, j: int) -> Lanes:
+def from_mutant(crossed: Bytes, i: int, j: int) -> Lanes:
     """Trial i's mask for the eight coordinates from j on."""
-    return as_mask(crossed[i, j // MASK_BITS] >> (j % MASK_BITS))
+    return as_mask(crossed[i, j >> 3])
 
 
 @inline
-def is_from_mutant(crossed: Indices, i: int, j: int) -> int:
-    return (crossed[i, j // MASK_BITS] >> (j % MASK_BITS)) & 1
+def is_from_mutant(crossed: Bytes, i: int, j: int) -> int:
+    return (crossed[i, j >> 3] >> (j & 7)) & 1

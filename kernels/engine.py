@@ -15,6 +15,7 @@ from .rows import best_row
 from .state import State
 from .support.jit import inline, kernel
 from .support.pointers import ask, perform
+from .support.structs import Bytes
 
 
 @kernel
@@ -24,13 +25,26 @@ def advance(s: State) -> int:
     while True:
         if batch.taken == batch.last:
             _propose(s)
-        first = ready = batch.taken
+        first = batch.taken
         end = min(batch.last, first + s.limits.budget - s.tally.spent)
-        while ready < end and known[ready]:
-            ready += 1
+        ready = _first_missing(known, first, end)
         if ready == first:
             return 0 if _is_paused(s) else max(0, end - first)
         _accept(s, first, ready)
+
+
+@inline
+def _first_missing(known: Bytes, first: int, end: int) -> int:
+    if first >= end or not known[first]:
+        return first
+    present = 1
+    for i in range(first, end):  # this loop vectorizes, and as a rule it is the only one
+        present &= known[i]
+    if present:
+        return end
+    while known[first]:
+        first += 1
+    return first
 
 
 @inline

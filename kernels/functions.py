@@ -19,14 +19,14 @@ from .support.lanes import (
     lane_max,
     lane_product,
     lane_sum,
-    load_or,
     ramp,
     splat,
     sqrt,
     where,
 )
+from .support.memory import load_or
 from .support.structs import Floats
-from .trigonometry import cos, sin, sin_squared
+from .trigonometry import cos_two_pi, sin_pi, sin_pi_squared
 
 
 @kernel
@@ -103,7 +103,7 @@ def schwefel_2_26(x: Floats) -> float:
     total = splat(0.0)
     for j in range(0, len(x), LANES):
         v = load_or(x, j, 0.0)
-        total = fma(v, sin(sqrt(absolute(v))), total)
+        total = fma(v, sin_pi(sqrt(absolute(v)) * (1.0 / math.pi)), total)
     return max(418.98288727243369 * len(x) - lane_sum(total), 0.0)  # rounding can reach -4e-12
 
 
@@ -112,28 +112,29 @@ def rastrigin(x: Floats) -> float:
     total = splat(0.0)
     for j in range(0, len(x), LANES):
         v = load_or(x, j, 0.0)
-        total += v * v - 10.0 * cos(2.0 * math.pi * v) + 10.0
+        total += fma(v, v, -10.0 * cos_two_pi(v)) + 10.0
     return lane_sum(total)
 
 
 @kernel
 def ackley(x: Floats) -> float:
-    squares, cosines = splat(0.0), splat(0.0)
+    squares, sines, share = splat(0.0), splat(0.0), 1.0 / len(x)
     for j in range(0, len(x), LANES):
         v = load_or(x, j, 0.0)
         squares = fma(v, v, squares)
-        cosines += where(ramp(float(j)) < len(x), cos(2.0 * math.pi * v), 0.0)
-    radius, ripple = math.sqrt(lane_sum(squares) / len(x)), lane_sum(cosines) / len(x)
+        sines += sin_pi_squared(v)  # cos(2 a) = 1 - 2 sin(a) ** 2
+    radius, ripple = math.sqrt(share * lane_sum(squares)), 1.0 - 2.0 * share * lane_sum(sines)
     return -20.0 * math.exp(-0.2 * radius) - math.exp(ripple) + 20.0 + math.e
 
 
 @kernel
-def griewank(x: Floats) -> float:
+def griewank(x: Floats, frequencies: Floats) -> float:
+    """`frequencies` holds 1 / (2 pi sqrt(i)): the roots would cost more than the cosines."""
     squares, product = splat(0.0), splat(1.0)
     for j in range(0, len(x), LANES):
         v = load_or(x, j, 0.0)
         squares = fma(v, v, squares)
-        product *= cos(v / sqrt(ramp(j + 1.0)))
+        product *= cos_two_pi(v * load_or(frequencies, j, 0.0))
     return lane_sum(squares) / 4000.0 - lane_product(product) + 1.0
 
 
@@ -142,7 +143,7 @@ def penalized_1(x: Floats) -> float:
     total, penalty, leading = splat(0.0), splat(0.0), x[:-1]
     for j in range(0, len(x), LANES):
         y, following = _y(load_or(leading, j, -1.0)), _y(load_or(x, j + 1, -1.0))
-        total = fma((y - 1.0) * (y - 1.0), fma(10.0, sin_squared(math.pi * following), 1.0), total)
+        total = fma((y - 1.0) * (y - 1.0), fma(10.0, sin_pi_squared(following), 1.0), total)
         penalty += _u(load_or(x, j, 0.0), 10.0)
     ends = 10.0 * math.sin(math.pi * _y(x[0])) ** 2 + (_y(x[-1]) - 1.0) ** 2
     return math.pi / len(x) * (ends + lane_sum(total)) + lane_sum(penalty)
@@ -153,7 +154,7 @@ def penalized_2(x: Floats) -> float:
     total, penalty, leading = splat(0.0), splat(0.0), x[:-1]
     for j in range(0, len(x), LANES):
         v, following = load_or(leading, j, 1.0), load_or(x, j + 1, 1.0)
-        total = fma((v - 1.0) * (v - 1.0), 1.0 + sin_squared(3.0 * math.pi * following), total)
+        total = fma((v - 1.0) * (v - 1.0), 1.0 + sin_pi_squared(3.0 * following), total)
         penalty += _u(load_or(x, j, 0.0), 5.0)
     first = math.sin(3.0 * math.pi * x[0]) ** 2
     last = (x[-1] - 1.0) ** 2 * (1.0 + math.sin(2.0 * math.pi * x[-1]) ** 2)

@@ -6,6 +6,8 @@ from .ranking import beats
 from .rows import best_row, place
 from .state import HISTORY_SIZE, Batch, State, Tally
 from .support.jit import inline, kernel
+from .support.lanes import LANES, all_lanes
+from .support.memory import load_or
 
 
 @inline
@@ -16,18 +18,20 @@ def admit(s: State, batch: Batch, first: int, last: int, phase: int) -> None:
     # A feasible point at or above this value, as nearly all are, needs nothing but counting.
     record = population.value[best] if population.violation[best] == 0.0 else math.nan
     skipped = 0
-    for i in range(first, last):
-        if (values[i] >= record) & (violations[i] == 0.0):
+    for start in range(first, last, LANES):
+        plain = load_or(values[:last], start, math.inf) >= record
+        if all_lanes(plain & (load_or(violations[:last], start, 0.0) == 0.0)):
             continue
-        if math.isnan(values[i]):
-            violations[i] = math.inf
-        skipped += (violations[i] > 0.0) & (values[i] == math.inf)
-        spent = tally.spent + i - first + 1
-        if spent == 1 or beats(batch, i, population, best):
-            place(batch, i, population, best)
-            if violations[i] == 0.0:
-                record = values[i]
-                _note_improvement(tally, spent, record)
+        for i in range(start, min(start + LANES, last)):
+            if math.isnan(values[i]):
+                violations[i] = math.inf
+            skipped += (violations[i] > 0.0) & (values[i] == math.inf)
+            spent = tally.spent + i - first + 1
+            if spent == 1 or beats(batch, i, population, best):
+                place(batch, i, population, best)
+                if violations[i] == 0.0:
+                    record = values[i]
+                    _note_improvement(tally, spent, record)
     tally.spent += last - first
     tally.evaluations[phase] += last - first - skipped
 

@@ -1,13 +1,12 @@
 """The first population: the user's points, then points uniform in the box."""
 
-import numpy as np
-
-from .bounds import between
+from .bounds import uniform_lanes
 from .ranking import reset_order
-from .rng import reserve, to_unit, word_at
 from .rows import offer, place
 from .state import State
 from .support.jit import inline, kernel
+from .support.lanes import LANES
+from .support.memory import store
 
 
 @kernel
@@ -28,10 +27,8 @@ def offer_population(s: State, size: int) -> bool:
 
 @inline
 def draw_point(s: State, i: int) -> None:
-    x, low, high, dim = s.batch.x, s.box.low, s.box.high, s.box.dim
-    first = reserve(s.random, dim)
-    for j in range(dim):
-        x[i, j] = between(low[j], high[j], to_unit(word_at(first + np.uint64(j))))
+    for j in range(0, s.batch.x.shape[1], LANES):
+        store(s.batch.x, (i, j), uniform_lanes(s, j))
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from .constraints import Rules, violation
-from .rows import copy_row
+from .rows import copy_rows
 from .state import State
 from .support.jit import gateway
 from .support.pointers import Function, call, count
@@ -26,7 +26,7 @@ def run(
     If the objective raises, the values before it are in the batch.
     """
     calls = 0
-    batch, dim, copies = s.batch, s.box.dim, s.scratch.point
+    batch, dim, copies = s.batch, s.box.dim, s.scratch.copies
     points = batch.rounded if len(batch.rounded) else batch.x
     values, known = batch.value, batch.known
     while True:
@@ -34,25 +34,24 @@ def run(
         if due == 0:
             return calls
         quota -= due
-        first, last = batch.taken, batch.taken + due
-        # The objective may overwrite its argument, so it gets a copy. Copying one point ahead
-        # lets the stores finish before the objective reads them at other offsets.
-        copy_row(points, first, copies, first & 1)
-        for i in range(first, last):
-            copy_row(points, min(i + 1, last - 1), copies, ~i & 1)
-            if known[i]:
-                continue
-            x, excess = copies[i & 1, :dim], 0.0
-            if rules is not None:
-                excess = violation(rules, x)
-            if excess > 0.0:
-                values[i], batch.violation[i] = math.inf, excess
-            else:
-                values[i] = as_value(call(objective, x, args))
-                calls += 1
-            known[i] = True
-            if calls == call_quota:
-                return calls
+        end = batch.taken + due
+        for first in range(batch.taken, end, len(copies)):
+            size = min(len(copies), end - first)
+            copy_rows(points, first, copies, 0, size)  # the objective may overwrite its argument
+            for k in range(size):
+                i, x, excess = first + k, copies[k, :dim], 0.0
+                if known[i]:
+                    continue
+                if rules is not None:
+                    excess = violation(rules, x)
+                if excess > 0.0:
+                    values[i], batch.violation[i] = math.inf, excess
+                else:
+                    values[i] = as_value(call(objective, x, args))
+                    calls += 1
+                known[i] = True
+                if calls == call_quota:
+                    return calls
 
 
 @gateway

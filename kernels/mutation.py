@@ -4,22 +4,23 @@ from .bounds import inside, repair
 from .crossover import from_mutant
 from .state import State
 from .support.jit import inline, kernel
-from .support.lanes import LANES, Lanes, all_lanes, fma, load, splat, store, where
-from .support.structs import Floats
+from .support.lanes import LANES, Lanes, all_lanes, fma, splat, where
+from .support.memory import load, store
+from .support.structs import Floats, Indices
 
 Rows = tuple[int, int, int, int, int]
 
 
 @inline
-def parent_rows(s: State, i: int) -> Rows:
-    parents, term = s.draws.parents, s.settings.formula
-    return (
-        parents[term[0], i],
-        parents[term[1], i],
-        parents[term[2], i],
-        parents[term[3], i],
-        parents[term[4], i],
-    )
+def parent_rows(parents: Indices, term: Rows, i: int) -> Rows:
+    a, b, c, d, e = term
+    return parents[a, i], parents[b, i], parents[c, i], parents[d, i], parents[e, i]
+
+
+@inline
+def terms(s: State) -> Rows:
+    term = s.settings.formula
+    return term[0], term[1], term[2], term[3], term[4]
 
 
 @inline
@@ -34,16 +35,27 @@ def mutant(x: Floats, rows: Rows, differences: int, f: float, j: int) -> Lanes:
 
 @kernel
 def build_trials(s: State, first: int, last: int) -> None:
-    """Mutate, cross over and check the box while the coordinates are in registers."""
-    x, trials, crossed = s.population.x, s.batch.x, s.draws.crossed
-    differences = s.settings.differences
+    if s.settings.differences == 1:  # as a constant, which leaves the loop enough registers
+        _mutate_and_cross(s, first, last, 1)
+    else:
+        _mutate_and_cross(s, first, last, 2)
+    for n in range(s.scratch.count):
+        repair(s, s.scratch.listed[n], s.scratch.listed[n])
+
+
+@inline
+def _mutate_and_cross(s: State, first: int, last: int, differences: int) -> None:
+    """One pass, which also lists the trials that leave the box while they are in registers."""
+    x, trials, crossed, listed = s.population.x, s.batch.x, s.draws.crossed, s.scratch.listed
+    low, high, term, outside = s.box.low, s.box.high, terms(s), 0
     for i in range(first, last):
-        rows, f = parent_rows(s, i), s.draws.f[i]
+        rows, f = parent_rows(s.draws.parents, term, i), s.draws.f[i]
         in_box = splat(True)
         for j in range(0, x.shape[1], LANES):
             v = mutant(x, rows, differences, f, j)
             u = where(from_mutant(crossed, i, j), v, load(x, (i, j)))
             store(trials, (i, j), u)
-            in_box &= inside(s.box, j, u)
-        if not all_lanes(in_box):
-            repair(s, i, i)
+            in_box &= inside(low, high, j, u)
+        listed[outside] = i
+        outside += not all_lanes(in_box)
+    s.scratch.count = outside

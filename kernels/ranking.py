@@ -3,9 +3,14 @@
 The gate gives a NaN value an infinite violation, so it ranks last with no test for NaN here.
 """
 
+import numpy as np
+
+from .rng import to_index, word_at
 from .rows import place
 from .state import Batch, Population
-from .support.jit import inline
+from .support.jit import inline, kernel
+
+_FEW = 16
 
 
 @inline
@@ -28,17 +33,41 @@ def reset_order(population: Population, count: int) -> None:
         order[i] = i
 
 
-@inline
+@kernel
 def find_best(population: Population, count: int, k: int) -> None:
-    """Rearrange `order[:count]` so that the best k rows come first, the k-th best last of them.
+    """Rearrange `order[:count]` so that the best k rows come first, the k-th best last of them."""
+    if k <= _FEW:
+        _insert_leaders(population, count, k)
+    else:
+        _quickselect(population, count, k)
 
-    Quickselect, in linear time. The order left by the last call supplies good pivots.
-    """
-    low, high = 0, count
-    while high - low > 1:
-        pivot = _partition(population, low, high, k - 1)
-        if pivot == k - 1:
-            break
+
+@inline
+def _insert_leaders(population: Population, count: int, k: int) -> None:
+    """Insertion sort into the first k places. Little moves if an earlier call has filled them."""
+    order, values, violations = population.order, population.value, population.violation
+    bar, bar_violation = values[order[0]], violations[order[0]]  # of the last of the leaders
+    for position in range(1, count):
+        row = order[position]
+        if position >= k and values[row] >= bar and violations[row] >= bar_violation:
+            continue
+        last = slot = min(position, k - 1)
+        if position < k or beats(population, row, population, order[last]):
+            order[position] = order[last]
+            while slot > 0 and beats(population, row, population, order[slot - 1]):
+                order[slot] = order[slot - 1]
+                slot -= 1
+            order[slot] = row
+        bar, bar_violation = values[order[last]], violations[order[last]]
+
+
+@inline
+def _quickselect(population: Population, count: int, k: int) -> None:
+    """In linear time, with pivots that are as good as random."""
+    low, high, pivot = 0, count, count
+    while high - low > 1 and pivot != k - 1:
+        at = low + to_index(word_at(np.uint64(pivot)), high - low)
+        pivot = _partition(population, low, high, at)
         low, high = (pivot + 1, high) if pivot < k - 1 else (low, pivot)
 
 
@@ -54,9 +83,10 @@ def _partition(population: Population, low: int, high: int, at: int) -> int:
         row = order[position]
         order[position] = order[split]
         order[split] = row
-        ahead = better(values[row], violations[row], value, violation)
-        behind = better(value, violation, values[row], violations[row])
-        split += ahead | ((row < pivot) > behind)
+        if violations[row] != violation:
+            split += violations[row] < violation
+        else:
+            split += (values[row] < value) | ((row < pivot) > (values[row] > value))
     order[high - 1] = order[split]
     order[split] = pivot
     return split

@@ -18,6 +18,7 @@ Word: TypeAlias = np.uint64
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND = np.uint64(0x94D049BB133111EB)
+_CENTRE = 0.5 + 2.0**-33
 
 
 @inline
@@ -41,6 +42,13 @@ def reserve(random: Random, count: int) -> Word:
 def to_unit(word: Word) -> float:
     """Uniform on [0, 1)."""
     return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+
+
+@inline
+def to_two_units(word: Word) -> tuple[float, float]:
+    """Two independent draws, uniform on (0, 1) with 32 bits each."""
+    high, low = np.int32(word >> np.uint64(32)), np.int32(word)
+    return float(high * 2.0**-32 + _CENTRE), float(low * 2.0**-32 + _CENTRE)
 
 
 @inline
@@ -70,15 +78,14 @@ def fill_indices(random: Random, out: Indices, count: int, bound: int) -> None:
 def cauchy(random: Random) -> float:
     """Standard Cauchy: the slope of a uniform point in a half disc, which needs no tangent."""
     while True:
-        word = word_at(reserve(random, 1))
-        rise = (np.int32(word >> np.uint64(32)) + 0.5) * 2.0**-31
-        run = (np.uint32(word) + 0.5) * 2.0**-32
+        share, run = to_two_units(word_at(reserve(random, 1)))
+        rise = 2.0 * share - 1.0
         if rise * rise + run * run < 1.0:
-            return float(rise / run)
+            return rise / run
 
 
 @inline
 def normal(random: Random) -> float:
     """Standard normal, by Box and Muller's transform."""
-    radius = math.sqrt(-2.0 * math.log(1.0 - uniform(random)))
-    return radius * math.cos(2.0 * math.pi * uniform(random))
+    tail, turn = to_two_units(word_at(reserve(random, 1)))
+    return math.sqrt(-2.0 * math.log(tail)) * math.cos(math.pi * turn)

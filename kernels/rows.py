@@ -4,16 +4,21 @@ import numpy as np
 
 from .state import Batch, Population
 from .support.jit import inline
-from .support.lanes import LANES, fma, load, splat, store
+from .support.lanes import LANES, fma, splat
+from .support.memory import load, store
 from .support.structs import Floats, Indices
 
 
 @inline
 def copy_row(source: Floats, i: int, target: Floats, k: int) -> None:
-    j = 0
-    while j < source.shape[1]:
+    copy_rows(source, i, target, k, 1)
+
+
+@inline
+def copy_rows(source: Floats, i: int, target: Floats, k: int, count: int) -> None:
+    """Rows lie end to end, so one loop copies several."""
+    for j in range(0, count * source.shape[1], LANES):
         store(target, (k, j), load(source, (i, j)))
-        j += LANES
 
 
 @inline

@@ -16,7 +16,7 @@ def list_winners(s: State, first: int, last: int) -> None:
         wins = better(value[i], violation[i], old_value[i], old_violation[i])
         loses = better(old_value[i], old_violation[i], value[i], violation[i])
         listed[i] = wins | (tie_wins > loses)
-    s.scratch.winners = compact(listed, first, last)
+    s.scratch.count = compact(listed, first, last)
 
 
 @inline
@@ -24,7 +24,7 @@ def replace_parents(s: State) -> None:
     trials, value, violation = s.batch.x, s.batch.value, s.batch.violation
     x, old_value, old_violation = s.population.x, s.population.value, s.population.violation
     listed = s.scratch.listed
-    for n in range(s.scratch.winners):
+    for n in range(s.scratch.count):
         i = listed[n]
         copy_row(trials, i, x, i)
         old_value[i], old_violation[i] = value[i], violation[i]

@@ -151,7 +151,7 @@ class Draws(Struct):
     f: Floats = array("capacity")
     cr: Floats = array("capacity")
     parents: Indices = array(BEST + 1, "capacity")
-    crossed: Indices = array("capacity", "mask_words")  # bit j: coordinate j is the mutant's
+    crossed: Bytes = array("capacity", "mask_bytes")  # bit j: coordinate j is the mutant's
     skewed: Bytes = array("capacity")  # the crossover is along the population's own axes
 
 
@@ -238,9 +238,10 @@ class Descent(Struct):
 class Scratch(Struct):
     """Working space whose content does not outlive a call to the engine."""
 
-    winners: int
+    count: int  # of the rows listed
     listed: Indices = array("capacity")
     point: Floats = array(2, "width")
+    copies: Floats = array("copies", "width")
 
 
 @struct

@@ -35,7 +35,7 @@ def draw(s: State) -> None:
 def learn(s: State) -> None:
     """A trial that beats its parent counts by its gain, and sends the parent to the archive."""
     memory = s.memory
-    for n in range(s.scratch.winners):
+    for n in range(s.scratch.count):
         i = s.scratch.listed[n]
         if beats(s.batch, i, s.population, i):
             add_to_archive(s, i)

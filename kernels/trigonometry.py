@@ -1,50 +1,46 @@
-"""A sine on lanes, since calls to the C library do not vectorize."""
+"""A sine on lanes, since calls to the C library do not vectorize. Angles are in half turns."""
 
 import math
 
 from .support.jit import inline
-from .support.lanes import Lanes, absolute, fma, where
+from .support.lanes import Lanes, fma, nearest, where
 
-# Pi in three parts, the first two short enough that their multiples are exact (Cody and Waite).
-_PI_HIGH = math.floor(math.pi * 2**24) / 2**24
-_PI_MIDDLE = math.pi - _PI_HIGH
-_PI_LOW = math.sin(math.pi)  # what rounding pi to a float dropped
-
-_ROUNDER = 1.5 * 2.0**52  # adding it pushes a float's fraction out of the mantissa
-# Taylor's series from r ** 21 down to r ** 3. At pi / 2 the first term left out is 1e-18.
-_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
-
-
-@inline
-def _nearest(x: Lanes) -> Lanes:
-    return (x + _ROUNDER) - _ROUNDER
+# sin(pi r) = r (pi + s P(s)) with s = r ** 2, for |r| <= 1/2. P is a Chebyshev fit, from s ** 0 up.
+_P = (
+    -5.16771278004997,
+    2.55016403987734,
+    -0.599264529320343,
+    0.08214588659675232,
+    -0.007370430719634586,
+    0.00046630087411496363,
+    -2.1906201655131958e-05,
+    7.725743030789876e-07,
+)
 
 
 @inline
-def _sine_past(angle: Lanes, turns: Lanes) -> Lanes:
-    """sin(angle - turns pi), to a few ulps while |angle| < 1e8. Beyond 1e16 it is only bounded."""
-    r = fma(turns, -_PI_LOW, fma(turns, -_PI_MIDDLE, fma(turns, -_PI_HIGH, angle)))
-    r = where(absolute(r) > 1.6, 0.0, r)
-    square = r * r
-    series = fma(square, _SERIES[0], _SERIES[1])
-    for k in range(2, len(_SERIES)):
-        series = fma(series, square, _SERIES[k])
-    return fma(r * square, series, r)
+def _sin_pi_near_zero(r: Lanes) -> Lanes:
+    """By Estrin's scheme, whose chain of dependent steps is half as long as Horner's."""
+    s = r * r
+    square = s * s
+    low = fma(square, fma(s, _P[3], _P[2]), fma(s, _P[1], _P[0]))
+    high = fma(square, fma(s, _P[7], _P[6]), fma(s, _P[5], _P[4]))
+    return r * fma(s, fma(square * square, high, low), math.pi)
 
 
 @inline
-def sin(angle: Lanes) -> Lanes:
-    turns = _nearest(angle * (1.0 / math.pi))
-    sine = _sine_past(angle, turns)
-    return where(2.0 * _nearest(0.5 * turns) == turns, sine, 0.0 - sine)
+def sin_pi(t: Lanes) -> Lanes:
+    whole = nearest(t)
+    sine = _sin_pi_near_zero(t - whole)
+    return where(2.0 * nearest(0.5 * whole) == whole, sine, 0.0 - sine)
 
 
 @inline
-def sin_squared(angle: Lanes) -> Lanes:
-    sine = _sine_past(angle, _nearest(angle * (1.0 / math.pi)))
+def sin_pi_squared(t: Lanes) -> Lanes:
+    sine = _sin_pi_near_zero(t - nearest(t))
     return sine * sine
 
 
 @inline
-def cos(angle: Lanes) -> Lanes:
-    return fma(-2.0, sin_squared(0.5 * angle), 1.0)
+def cos_two_pi(t: Lanes) -> Lanes:
+    return fma(-2.0, sin_pi_squared(t), 1.0)

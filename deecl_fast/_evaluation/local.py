@@ -1,6 +1,8 @@
 """Evaluation in the calling thread."""
 
+import functools
 import math
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -11,10 +13,10 @@ from .._constraints import Constraints
 from .._objective import Objective, to_value
 from .._search import Search
 from ..kernels import loop
+from ..kernels.support.structs import Floats
 from .base import SLICE, Evaluator
 
 _GROWTH = 16  # from one slice of the compiled loop to the next, at most
-_COPY_SIZE = 2**15  # coordinates copied at a time for a Python objective
 
 
 class Compiled(Evaluator):
@@ -47,29 +49,52 @@ class Compiled(Evaluator):
 
 
 class Interpreted(Evaluator):
-    """A Python objective. Its loop is written for speed: each call in it costs 30 ns a point."""
+    """A Python objective."""
 
     def run_slice(self, until: float | None) -> None:
-        search, fun, constraints = self.search, self.objective.bound(), self.constraints
-        advance, batch, points = search.advance, search.batch, search.points
-        inbox: list[Any] = [array.data for array in search.inbox]  # faster to index than arrays
-        values, violations, known = inbox
-        most = max(1, _COPY_SIZE // points.shape[1])
+        search, fun = self.search, self.objective.bound()
+        self._run_watched(fun, until)  # only in the first batch can some values be known already
+        if not (until or self.constraints):
+            self._run_bare(fun)
+        while (not until or perf_counter() < until) and search.advance():
+            self._run_watched(fun, until)
+
+    def _run_watched(self, fun: Callable[[Floats], Any], until: float | None) -> None:
+        """One batch, with an eye on constraints and the clock."""
+        search, constraints = self.search, self.constraints
+        values, violations, known = self._inbox
+        due, first = search.advance(), search.batch.taken
+        for row in range(first, first + due):
+            if known[row]:
+                continue
+            x = search.points[row].copy()
+            if constraints and (excess := constraints.violation(x)):
+                values[row], violations[row] = math.inf, excess
+            else:
+                value = fun(x)
+                values[row] = value if isinstance(value, float) else to_value(value)
+            known[row] = 1
+            if until and perf_counter() >= until:
+                return
+
+    def _run_bare(self, fun: Callable[[Floats], Any]) -> None:
+        """All the batches up to the next pause. Each step in this loop costs 30 ns a point."""
+        advance, batch, points = self.search.advance, self.search.batch, self.search.points
+        values, _, known = self._inbox
         while due := advance():
-            row = batch.taken
-            for x in (
-                (points[row].copy(),) if due == 1 else points[row : row + min(due, most)].copy()
-            ):
-                if not known[row]:
-                    if constraints and (excess := constraints.violation(x)):
-                        values[row], violations[row] = math.inf, excess
-                    else:
-                        value = fun(x)
-                        values[row] = value if isinstance(value, float) else to_value(value)
-                    known[row] = 1
-                    if until and perf_counter() >= until:
-                        return
-                row += 1
+            row = first = batch.taken
+            try:
+                for x in points[row : row + due].copy() if due > 1 else (points[row].copy(),):
+                    value = fun(x)
+                    values[row] = value if isinstance(value, float) else to_value(value)
+                    row += 1
+            finally:
+                known[first:row] = b"\1" * (row - first)
+
+    @functools.cached_property
+    def _inbox(self) -> list[Any]:
+        """As memory views, which are faster to index than arrays."""
+        return [array.data for array in self.search.inbox]
 
 
 class Vectorized(Evaluator):

@@ -18,7 +18,6 @@ LANES = 8
 Lanes: TypeAlias = Any  # for annotations: lanes exist only in compiled code
 
 _INT = ir.IntType(32)
-_WORD = ir.IntType(64)
 
 
 def padded(size: int) -> int:
@@ -39,26 +38,26 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(element, LANES))
 
 
-_FLOATS, _WORDS, _MASK = map(LanesType, (types.float64, types.uint64, types.boolean))
+FLOATS, _WORDS, _MASK = map(LanesType, (types.float64, types.uint64, types.boolean))
 
 
-def _repeat(builder: Any, scalar: Any, count: int = LANES) -> Any:
+def repeat(builder: Any, scalar: Any, count: int = LANES) -> Any:
     empty = ir.VectorType(scalar.type, count)(ir.Undefined)
     first = builder.insert_element(empty, scalar, _INT(0))
     return builder.shuffle_vector(first, empty, ir.VectorType(_INT, count)(None))
 
 
-def _spread(context: Any, builder: Any, kind: LanesType, given: Any, values: Any) -> list[Any]:
+def spread(context: Any, builder: Any, kind: LanesType, given: Any, values: Any) -> list[Any]:
     """The values as lanes of `kind`, with each scalar repeated."""
     return [
         value
         if isinstance(source, LanesType)
-        else _repeat(builder, context.cast(builder, value, source, kind.element))
+        else repeat(builder, context.cast(builder, value, source, kind.element))
         for source, value in zip(given, values, strict=True)
     ]
 
 
-def _llvm(builder: Any, name: str, returns: Any, *args: Any) -> Any:
+def call_llvm(builder: Any, name: str, returns: Any, *args: Any) -> Any:
     kind = ir.FunctionType(returns, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
@@ -80,7 +79,7 @@ def _define(operation: Any, emitters: dict[LanesType, Callable[..., Any]], compa
     @lower_builtin(operation, types.Number, LanesType)
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = kind_of(*signature.args)
-        return emitters[kind](builder, *_spread(context, builder, kind, signature.args, values))
+        return emitters[kind](builder, *spread(context, builder, kind, signature.args, values))
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
@@ -89,10 +88,10 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 _B = ir.IRBuilder
 for _name, _emitters in {
-    "add": {_FLOATS: _B.fadd, _WORDS: _B.add},
-    "sub": {_FLOATS: _B.fsub},
-    "mul": {_FLOATS: _B.fmul, _WORDS: _B.mul},
-    "truediv": {_FLOATS: _B.fdiv},
+    "add": {FLOATS: _B.fadd, _WORDS: _B.add},
+    "sub": {FLOATS: _B.fsub},
+    "mul": {FLOATS: _B.fmul, _WORDS: _B.mul},
+    "truediv": {FLOATS: _B.fdiv},
     "xor": {_WORDS: _B.xor},
     "rshift": {_WORDS: _B.lshr},
     "and": {_MASK: _B.and_},
@@ -100,16 +99,16 @@ for _name, _emitters in {
     _define(getattr(operator, f"__{_name}__"), _emitters, compares=False)
     _define(getattr(operator, f"__i{_name}__"), _emitters, compares=False)
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _define(getattr(operator, _name), {_FLOATS: _comparison(_symbol)}, compares=True)
+    _define(getattr(operator, _name), {FLOATS: _comparison(_symbol)}, compares=True)
 
 
 def _elementwise(name: str) -> Any:
     @intrinsic
     def function(typingctx: Any, x: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            return _llvm(builder, f"llvm.{name}.v8f64", values[0].type, *values)
+            return call_llvm(builder, f"llvm.{name}.v8f64", values[0].type, *values)
 
-        return _FLOATS(x), generate
+        return FLOATS(x), generate
 
     return function
 
@@ -133,7 +132,7 @@ def _reduction(combine: Callable[..., Any]) -> Any:
     return function
 
 
-absolute, floor, sqrt = map(_elementwise, ("fabs", "floor", "sqrt"))
+absolute, floor, nearest, sqrt = map(_elementwise, ("fabs", "floor", "rint", "sqrt"))
 lane_sum = _reduction(_B.fadd)
 lane_product = _reduction(_B.fmul)
 lane_max = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
@@ -142,10 +141,10 @@ lane_max = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered(
 @intrinsic
 def splat(typingctx: Any, scalar: Any) -> Any:
     """A float or a bool in every lane."""
-    kind = _MASK if isinstance(scalar, types.Boolean) else _FLOATS
+    kind = _MASK if isinstance(scalar, types.Boolean) else FLOATS
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return _spread(context, builder, kind, [scalar], values)[0]
+        return spread(context, builder, kind, [scalar], values)[0]
 
     return kind(scalar), generate
 
@@ -153,10 +152,10 @@ def splat(typingctx: Any, scalar: Any) -> Any:
 @intrinsic
 def ramp(typingctx: Any, start: Any) -> Any:
     """start, start + 1, ..., start + 7, for a float or an unsigned integer."""
-    kind, add = (_FLOATS, _B.fadd) if isinstance(start, types.Float) else (_WORDS, _B.add)
+    kind, add = (FLOATS, _B.fadd) if isinstance(start, types.Float) else (_WORDS, _B.add)
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        [first] = _spread(context, builder, kind, [start], values)
+        [first] = spread(context, builder, kind, [start], values)
         return add(builder, first, first.type([*range(LANES)]))
 
     return kind(start), generate
@@ -167,18 +166,18 @@ def fma(typingctx: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in one instruction where the processor has one."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = _spread(context, builder, _FLOATS, signature.args, values)
-        return _llvm(builder, "llvm.fmuladd.v8f64", lanes[0].type, *lanes)
+        lanes = spread(context, builder, FLOATS, signature.args, values)
+        return call_llvm(builder, "llvm.fmuladd.v8f64", lanes[0].type, *lanes)
 
-    return _FLOATS(a, b, c), generate
+    return FLOATS(a, b, c), generate
 
 
 @intrinsic
 def where(typingctx: Any, mask: Any, yes: Any, no: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.select(values[0], *_spread(context, builder, _FLOATS, (yes, no), values[1:]))
+        return builder.select(values[0], *spread(context, builder, FLOATS, (yes, no), values[1:]))
 
-    return _FLOATS(mask, yes, no), generate
+    return FLOATS(mask, yes, no), generate
 
 
 @intrinsic
@@ -202,64 +201,25 @@ def all_lanes(typingctx: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def to_units(typingctx: Any, words: Any) -> Any:
+    """Uniform on [0, 1) from random words: their top 52 bits become the fraction of 1.0."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        one = context.get_value_type(FLOATS)([1.0] * LANES)
+        fraction = builder.lshr(values[0], values[0].type([12] * LANES))
+        bits = builder.or_(fraction, builder.bitcast(one, fraction.type))
+        return builder.fsub(builder.bitcast(bits, one.type), one)
+
+    return FLOATS(words), generate
+
+
+@intrinsic
 def quarters_at_most(typingctx: Any, words: Any, limit: Any) -> Any:
     """32 bits: which of the 16-bit quarters of eight words are at most `limit`."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        limits = _repeat(builder, context.cast(builder, values[1], limit, types.uint16), 4 * LANES)
+        limits = repeat(builder, context.cast(builder, values[1], limit, types.uint16), 4 * LANES)
         quarters = builder.bitcast(values[0], limits.type)
         return builder.bitcast(builder.icmp_unsigned("<=", quarters, limits), _INT)
 
     return types.uint32(words, limit), generate
-
-
-def _locate(context: Any, builder: Any, signature: Any, values: Any, reach: int) -> Any:
-    """The address of `array[index]`, for the first two arguments of an intrinsic."""
-    kind, index = signature.args[:2]
-    array = context.make_array(kind)(context, builder, values[0])
-    given = (
-        zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True)
-        if kind.ndim > 1
-        else [(values[1], index)]
-    )
-    indices = [context.cast(builder, value, source, types.intp) for value, source in given]
-    if context.enable_boundscheck and reach:
-        last = [*indices[:-1], builder.add(indices[-1], _WORD(reach - 1))]
-        cgutils.get_item_pointer(context, builder, kind, array, last, boundscheck=True)
-    pointer = cgutils.get_item_pointer(context, builder, kind, array, indices)
-    return builder.bitcast(pointer, context.get_value_type(_FLOATS).as_pointer())
-
-
-@intrinsic
-def load(typingctx: Any, array: Any, index: Any) -> Any:
-    """Eight floats from `array[index]` on. Rows are padded, so all eight exist."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_locate(context, builder, signature, values, LANES), align=8)
-
-    return _FLOATS(array, index), generate
-
-
-@intrinsic
-def store(typingctx: Any, array: Any, index: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _locate(context, builder, signature, values, LANES), align=8)
-
-    return types.none(array, index, lanes), generate
-
-
-@intrinsic
-def load_or(typingctx: Any, vector: Any, start: Any, filler: Any) -> Any:
-    """`load` from a vector without padding: lanes past its end hold `filler`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        size = context.make_array(vector)(context, builder, values[0]).nitems
-        left = _repeat(builder, builder.sub(size, values[1]))
-        exists = builder.icmp_signed("<", left.type([*range(LANES)]), left)
-        pointer = _locate(context, builder, signature, values, 0)
-        [fill] = _spread(context, builder, _FLOATS, [filler], values[2:])
-        return _llvm(
-            builder, "llvm.masked.load.v8f64.p0", fill.type, pointer, _INT(8), exists, fill
-        )
-
-    return _FLOATS(vector, types.intp, filler), generate
