@@ -148,7 +148,7 @@ def parse_limits(
 
 
 def _parse_maxiter(maxiter: Any) -> int:
-    if isinstance(maxiter, numbers.Real) and maxiter >= _checks.MAX_COUNT:  # such as sys.maxsize
+    if isinstance(maxiter, int | float | np.number) and maxiter >= _checks.MAX_COUNT:  # sys.maxsize
         return _checks.MAX_COUNT
     return _checks.count("maxiter", 1000 if maxiter is None else maxiter, 0)
 

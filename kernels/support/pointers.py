@@ -4,6 +4,7 @@ A kernel that calls through an address is compiled once, whatever it is later gi
 objective or a method's operators. Unlike a C callback, the call passes exceptions on.
 """
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,6 +59,7 @@ class Function:
 
 def _specialize(dispatcher: Any, given: tuple[Any, ...]) -> Any:
     if dispatcher._can_compile:
+        inspect.signature(dispatcher.py_func).bind(*given)  # a TypeError, unlike Numba's own
         _, folded = dispatcher._compiler.fold_argument_types(given, {})
         dispatcher.compile(tuple(folded))
         return dispatcher.overloads[tuple(folded)]
