@@ -11,18 +11,13 @@ from .solvers import SOLVERS
 from .store import Outcome, Run
 
 
-def plan(
-    solvers: Sequence[str],
-    suite_names: Collection[str],
-    dims: Collection[int],
-    budgets: Collection[int],
-) -> list[Run]:
+def plan(solvers: Sequence[str], suite_names: Collection[str]) -> list[Run]:
     """The chosen runs, shortest first."""
     runs = [
         Run(solver, suite, dim, budget, function, repeat)
         for (suite, dim), counts in suites.REPEATS.items()
         for budget, count in zip(suites.BUDGETS, counts, strict=True)
-        if suite in suite_names and dim in dims and budget in budgets
+        if suite in suite_names
         for solver in solvers
         for repeat in range(_affordable(count, solver, budget))
         for function in suites.FUNCTIONS[suite]

@@ -5,6 +5,9 @@ from functools import partial
 
 import numpy as np
 
+import deecl_fast as de
+
+from .ablation import CHANGES, Changed
 from .meter import Meter
 
 Solver = Callable[[Meter, int], None]
@@ -12,10 +15,8 @@ Solver = Callable[[Meter, int], None]
 NO_EARLY_STOP = {"x_tol": -1.0, "f_tol": -1.0}
 
 
-def _ours(method: str, meter: Meter, seed: int) -> None:
-    import deecl_fast
-
-    deecl_fast.minimize(
+def _ours(method: str | de.methods.Method, meter: Meter, seed: int) -> None:
+    de.minimize(
         lambda points: np.array(meter(points.tolist())),
         meter.problem.bounds,
         method=method,
@@ -51,6 +52,7 @@ def _scipy(meter: Meter, seed: int) -> None:
 
 
 OURS: dict[str, Solver] = {name: partial(_ours, name) for name in ("auto", "lshade", "deecl")}
+ABLATIONS: dict[str, Solver] = {name: partial(_ours, Changed(change=name)) for name in CHANGES}
 DE_PEERS: dict[str, Solver] = {
     **{
         f"minion-{name}": partial(_minion, name, NO_EARLY_STOP)
@@ -61,4 +63,4 @@ DE_PEERS: dict[str, Solver] = {
 CMA_ES = "minion-BIPOP_aCMAES"
 
 # CMA-ES keeps its tolerances: they trigger its restarts and never end the run.
-SOLVERS: dict[str, Solver] = {**OURS, **DE_PEERS, CMA_ES: partial(_minion, "BIPOP_aCMAES", None)}
+SOLVERS = {**OURS, **ABLATIONS, **DE_PEERS, CMA_ES: partial(_minion, "BIPOP_aCMAES", None)}

@@ -1,7 +1,7 @@
 """Results on disk: a file for each solver and a line for each run, so that work can resume."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,20 +36,13 @@ def read(folder: Path, solvers: Iterable[str]) -> dict[Run, Outcome]:
 def append(folder: Path, run: Run, outcome: Outcome) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     with _path(folder, run.solver).open("a") as file:
-        file.write(_line(run, outcome))
+        print(json.dumps({"run": run._asdict(), "outcome": outcome._asdict()}), file=file)
 
 
-def forget(folder: Path, runs: Collection[Run]) -> None:
-    """Drop these runs' results and keep the rest."""
-    for solver in {run.solver for run in runs}:
-        if results := read(folder, [solver]):
-            kept = (_line(run, outcome) for run, outcome in results.items() if run not in runs)
-            _path(folder, solver).write_text("".join(kept))
+def forget(folder: Path, solvers: Iterable[str]) -> None:
+    for solver in solvers:
+        _path(folder, solver).unlink(missing_ok=True)
 
 
 def _path(folder: Path, solver: str) -> Path:
     return folder / f"{solver}.jsonl"
-
-
-def _line(run: Run, outcome: Outcome) -> str:
-    return json.dumps({"run": run._asdict(), "outcome": outcome._asdict()}) + "\n"

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 Rows = list[list[float]]
 
 TITLES = {"bbob": "BBOB", "cec2017": "CEC 2017"}
+DEVELOPMENT = "bbob-development"
 FUNCTIONS = {
+    DEVELOPMENT: tuple(range(1, 25)),
     "bbob": tuple(range(1, 25)),
     "cec2017": (1, *range(3, 31)),  # The competition withdrew function 2.
 }
@@ -14,6 +16,7 @@ BUDGETS = (100, 1_000, 10_000)  # Evaluations per variable.
 
 # Runs per function at each of BUDGETS. CEC 2017 defines no problems of 5 variables.
 REPEATS = {
+    (DEVELOPMENT, 10): (5, 5, 5),
     ("bbob", 5): (5, 5, 5),
     ("bbob", 10): (5, 5, 5),
     ("bbob", 30): (5, 3, 1),
@@ -33,10 +36,10 @@ class Problem:
 
 
 def load(suite: str, function: int, dim: int, repeat: int) -> Problem:
-    """Build a problem. Each repeat of a BBOB function is another held-out instance."""
-    if suite == "bbob":
-        return _bbob(function, dim, FIRST_HELD_OUT_INSTANCE + repeat)
-    return _cec2017(function, dim)
+    """Build a problem. Each repeat of a BBOB function is another instance."""
+    if suite == "cec2017":
+        return _cec2017(function, dim)
+    return _bbob(function, dim, repeat + (1 if suite == DEVELOPMENT else FIRST_HELD_OUT_INSTANCE))
 
 
 def _bbob(function: int, dim: int, instance: int) -> Problem:

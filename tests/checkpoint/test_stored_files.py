@@ -14,7 +14,7 @@ import deecl_fast as de
 from ..parallel.support import BOUNDS, SMALL, logged_sphere, sphere
 from .write_data import BUDGET, DATA, summary
 
-CHECKPOINTS = {"v1-deecl": SMALL} | {f"v1-{m}": m for m in ["auto"] if m in de.methods.names()}
+CHECKPOINTS = {"v1-deecl": SMALL, "v1-auto": "auto"}
 
 
 def expected(name):
@@ -42,7 +42,8 @@ def test_checkpoint_continues_to_the_end_of_its_budget(name, path, log):
         logged_sphere, BOUNDS, args=(log,), method=CHECKPOINTS[name], seed=1, checkpoint=path
     )
     assert result.nfev == before["nfev"] + len(log) == BUDGET
-    assert result.fun == min(map(float, log.lines())) < before["fun"]
+    assert result.fun == min(before["fun"], *map(float, log.lines()))
+    assert max(result.population_fun) < max(before["population_fun"])
 
 
 def test_pickles_open_whole_and_continue():

@@ -57,6 +57,5 @@ def write_expected(path, **expected):
 
 if __name__ == "__main__":
     for name, method in {"deecl": SMALL, "auto": "auto"}.items():
-        if name in de.methods.names():
-            write_checkpoint(DATA / f"v{VERSION}-{name}.deecl", method)
+        write_checkpoint(DATA / f"v{VERSION}-{name}.deecl", method)
     write_pickle(DATA / f"v{VERSION}-objects.pickle")

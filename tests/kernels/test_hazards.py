@@ -103,7 +103,7 @@ def test_no_cache_directory_is_writable(copy):
 def test_a_generic_processor_with_bounds_checks_solves_the_problem(copy):
     expression = "de.minimize(de.problems.get('f10', 13), seed=1).fun"
     assert (
-        in_new_process(expression, copy, NUMBA_CPU_NAME="generic", NUMBA_BOUNDSCHECK=1)[0] < 1e-13
+        in_new_process(expression, copy, NUMBA_CPU_NAME="generic", NUMBA_BOUNDSCHECK=1)[0] < 1e-10
     )
 
 

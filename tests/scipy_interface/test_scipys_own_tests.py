@@ -3,15 +3,15 @@
 import inspect
 
 import pytest
+import scipy
+from scipy import stats
 
 import deecl_fast as de
+from bench.scipy_tests import SEED_BOUND, SOLVERS, passes, run_test, theirs
 
-theirs = pytest.importorskip("scipy.optimize.tests.test__differential_evolution")
-Suite = theirs.TestDifferentialEvolutionSolver
-Suite.__test__ = False
-
-# SciPy itself fails test_L1 on most other seeds; test_agreement.py compares success rates on it.
-SEED_BOUND = {"test_L1"}
+pytestmark = pytest.mark.skipif(
+    tuple(map(int, scipy.__version__.split(".")[:2])) < (1, 17), reason="we follow SciPy 1.17"
+)
 
 
 def uses_only_the_function(method):
@@ -22,7 +22,12 @@ def uses_only_the_function(method):
     )
 
 
-NAMES = [n for n, m in vars(Suite).items() if n.startswith("test") and uses_only_the_function(m)]
+NAMES = [
+    name
+    for name, method in vars(theirs.TestDifferentialEvolutionSolver).items()
+    if name.startswith("test") and uses_only_the_function(method)
+]
+LUCK = pytest.mark.xfail(raises=AssertionError, reason="SciPy fails it on many seeds too")
 
 
 def test_the_selection_finds_them():
@@ -30,12 +35,16 @@ def test_the_selection_finds_them():
 
 
 @pytest.mark.filterwarnings("default")
-@pytest.mark.parametrize("name", sorted(set(NAMES) - SEED_BOUND))
-def test_passes_with_our_function(name, monkeypatch):
-    monkeypatch.setattr(theirs, "differential_evolution", de.differential_evolution)
-    suite = Suite()
-    suite.setup_method()
-    try:
-        getattr(suite, name)()
-    finally:
-        suite.teardown_method()
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[LUCK] * (name in SEED_BOUND)) for name in NAMES]
+)
+def test_passes_with_our_function(name):
+    run_test(name, de.differential_evolution)
+
+
+@pytest.mark.parametrize("name", SEED_BOUND)
+def test_a_seed_bound_test_passes_about_as_often_as_with_scipy(name):
+    seeds = range(12)
+    scipys, ours = (sum(passes(name, solver, k) for k in seeds) for solver in SOLVERS.values())
+    table = [[count, len(seeds) - count] for count in (ours, scipys)]
+    assert stats.fisher_exact(table, alternative="less").pvalue > 0.01
