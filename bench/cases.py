@@ -26,12 +26,8 @@ def _box(dim: int) -> contenders.Bounds:
 
 
 def _headline() -> dict[str, Runner]:
-    def by_columns(x: Any) -> Any:
-        return reference.rosenbrock(x.T)
-
     return _rosenbrock(objectives.rosenbrock, 30, 100, PAPER_EVALS) | {
         "NumPy reference": contenders.numpy_reference(_box(30), PAPER_EVALS),
-        "SciPy, vectorized": contenders.scipy_rand1(by_columns, _box(30), 20_000, vectorized=True),
     }
 
 
@@ -64,7 +60,11 @@ def _python() -> dict[str, Runner]:
 
 
 def _vectorized() -> dict[str, Runner]:
+    def by_columns(x: Any) -> Any:
+        return reference.rosenbrock(x.T)
+
     return {
+        "SciPy": contenders.scipy_rand1(by_columns, _box(30), 20_000, vectorized=True),
         OURS: contenders.ours(reference.rosenbrock, _box(30), PAPER_EVALS, vectorized=True),
         "NumPy reference": contenders.numpy_reference(_box(30), PAPER_EVALS),
     }
@@ -112,7 +112,7 @@ CASES = [
         _python,
         {("bare loop",): 1 / 1.3, ("genoxide rand1", "pygmo de", "SciPy"): 1},
     ),
-    Case("vectorized NumPy Rosenbrock", _vectorized, {("NumPy reference",): 2}),
+    Case("vectorized NumPy Rosenbrock", _vectorized, {("NumPy reference",): 2, ("SciPy",): 1}),
     Case("auto, @njit Rosenbrock", _auto, {("genoxide SHADE",): 1}),
     Case("auto, built-in Rastrigin, D = 1,000", _auto_large, {("genoxide SHADE",): 1}),
     *(_drop_in("@njit Rosenbrock", objectives.rosenbrock, dim, 100) for dim in (10, 30)),

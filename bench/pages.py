@@ -1,6 +1,5 @@
 """Putting measured tables into the docs, between `<!-- name -->` and `<!-- end -->`."""
 
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -14,8 +13,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def publish(page: str, name: str, content: str) -> None:
     print(content, end="\n\n", flush=True)
-    path, place = DOCS / page, rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-    text, count = re.subn(place, lambda _: f"\n{content}\n\n", path.read_text(encoding="utf-8"))
-    if count != 1:
-        raise LookupError(f"{page} must have one place for {name!r}, but has {count}")
-    path.write_text(text, encoding="utf-8")
+    path, start, end = DOCS / page, f"<!-- {name} -->\n", "<!-- end -->"
+    before, rest = path.read_text(encoding="utf-8").split(start)
+    path.write_text(f"{before}{start}\n{content}\n\n{rest[rest.index(end) :]}", encoding="utf-8")

@@ -1,6 +1,9 @@
 """Timing on a noisy machine: contenders take turns, and their medians are compared."""
 
+import os
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -34,6 +37,14 @@ def nanoseconds(runners: Mapping[str, Runner], rounds: int) -> dict[str, float]:
     counts = [run() for run in runners.values()]
     times = medians(*(lambda run=run: seconds(run) for run in runners.values()), rounds=rounds)
     return {name: 1e9 * t / n for name, t, n in zip(runners, times, counts, strict=True)}
+
+
+def python(*arguments: str, **variables: str) -> str:
+    """What a new Python process prints."""
+    command, environment = [sys.executable, *arguments], os.environ | variables
+    return subprocess.run(
+        command, env=environment, check=True, capture_output=True, text=True
+    ).stdout
 
 
 def at_least(case: str, ratio: float, target: float, detail: str = "") -> Figure:

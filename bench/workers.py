@@ -1,25 +1,22 @@
-"""Workers and checkpoints: speed-up, overhead and utilization. Run: python -m bench.workers"""
+"""Workers and checkpoints: speed-up, overhead and utilization."""
 
-import functools
 import itertools
 import math
 import statistics
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import deecl_fast as de
 
+from .objectives import sphere
+from .timing import Figure, at_least, at_most, medians, seconds
+
 BOUNDS = [(-5.0, 5.0)] * 10
 POPULATION = 100
-REPEATS = 3
-
-
-def sphere(x: Any) -> float:
-    return float(x @ x)
 
 
 def busy_sphere(x: Any) -> float:
@@ -35,95 +32,59 @@ def sleeping_sphere(x: Any) -> float:
     return sphere(x)
 
 
-def seconds(*args: Any, **options: Any) -> float:
-    start = time.perf_counter()
-    de.minimize(*args, seed=1, **options)
-    return time.perf_counter() - start
+def measure() -> Iterator[Figure]:
+    for method in ("deecl", "de"):
+        _solve(sphere, method=method, max_evals=1000)  # compiles
+    yield from _speed_up()
+    with tempfile.TemporaryDirectory() as folder:
+        yield from _checkpoint_overhead(Path(folder))
+    yield from itertools.starmap(_utilization, itertools.product(("deecl", "de"), (8, 32, 100)))
 
 
-def medians(*runs: Callable[[], float], repeats: int = REPEATS) -> list[float]:
-    """The runs take turns, so that a change in the machine's load affects them alike."""
-    rounds = [[run() for run in runs] for _ in range(repeats)]
-    return [statistics.median(column) for column in zip(*rounds, strict=True)]
+def _solve(fun: Any, bounds: Any = BOUNDS, **options: Any) -> float:
+    return seconds(lambda: de.minimize(fun, bounds, seed=1, **options))
 
 
-def speed_up() -> dict[str, float]:
-    """Two processes against none. The first generations, in which they start, are timed apart."""
-    openings: dict[int, list[float]] = {1: [], 2: []}
-
-    def after_opening(workers: int) -> float:
-        ends: list[float] = []
-        options = {"workers": workers, "callback": lambda _: ends.append(time.perf_counter())}
-        whole = seconds(busy_sphere, BOUNDS, max_evals=820, **options)
-        openings[workers].append(whole - (ends[-1] - ends[0]))
-        return ends[-1] - ends[0]
-
-    one, two = medians(lambda: after_opening(1), lambda: after_opening(2))
-    rest_one, rest_two = (statistics.median(openings[workers]) for workers in (1, 2))
-    return {
-        "2 workers, once started": one / two,
-        "2 workers, whole run of 820 evaluations": (one + rest_one) / (two + rest_two),
-        "seconds to start and stop them": rest_two - rest_one * two / one,
-    }
+def _speed_up() -> Iterator[Figure]:
+    one, two = medians(
+        lambda: _solve(busy_sphere, max_evals=5000),
+        lambda: _solve(busy_sphere, max_evals=5000, workers=2),
+        rounds=3,
+    )
+    yield at_least("2 processes against 1: 5,000 evaluations of 5 ms CPU", one / two, 1.8)
+    start = statistics.median(_solve(sphere, max_evals=4, workers=2) for _ in range(3))
+    yield Figure("starting and stopping them, included above", f"{start:.2g} s")
 
 
-def checkpoint_overhead(folder: Path) -> dict[str, float]:
-    """The share of time that a checkpoint adds."""
-    one_by_one = de.methods.DEECL(updating="immediate", pop_size=4)
-    cases: dict[str, dict[str, Any]] = {
-        "compiled": {"fun": de.problems.get("rosenbrock"), "max_evals": 20_000_000},
-        "cheap Python": {"fun": sphere, "bounds": BOUNDS, "max_evals": 1_000_000},
-        "50 ms": {"fun": sleeping_sphere, "bounds": BOUNDS, "max_evals": 40},
-        "50 ms, batches of one": {
-            "fun": sleeping_sphere,
-            "bounds": BOUNDS,
-            "max_evals": 24,
-            "method": one_by_one,
-        },
-    }
+def _checkpoint_overhead(folder: Path) -> Iterator[Figure]:
     paths = (folder / str(k) for k in itertools.count())
 
-    def overhead(options: dict[str, Any]) -> float:
-        seconds(**options | {"max_evals": 5})  # compiles
+    def overhead(title: str, fun: Any, evals: int, rounds: int, **options: Any) -> Figure:
+        _solve(fun, max_evals=1, **options)  # compiles
         plain, saved = medians(
-            functools.partial(seconds, **options),
-            lambda: seconds(**options, checkpoint=next(paths)),
+            lambda: _solve(fun, max_evals=evals, **options),
+            lambda: _solve(fun, max_evals=evals, checkpoint=next(paths), **options),
+            rounds=rounds,
         )
-        return saved / plain - 1
+        return at_most(
+            f"time added by a checkpoint: {title}", round(100 * (saved / plain - 1), 1), 5, "%"
+        )
 
-    return {name: overhead(options) for name, options in cases.items()}
+    yield overhead("compiled objective", de.problems.get("f5"), 30_000_000, 15, bounds=None)
+    yield overhead("cheap Python objective", sphere, 1_500_000, 15)
+    yield overhead("50 ms objective", sleeping_sphere, 40, 3)
 
 
-def utilization(method: str, threads: int) -> dict[str, float]:
+def _utilization(method: str, threads: int) -> Figure:
     """The share of the threads' time spent in the objective, and the most that batches allow."""
-    budget = 5 * POPULATION if threads > 8 else 3 * POPULATION
+    budget, bounds = 10 * POPULATION, [(-5.0, 5.0)] * 30
     with ThreadPoolExecutor(threads) as pool:
-        elapsed = seconds(sleeping_sphere, BOUNDS, method=method, max_evals=budget, workers=pool)
-    optimizer, rounds = de.Optimizer(BOUNDS, method=method, max_evals=budget, seed=1), 0
+        elapsed = _solve(sleeping_sphere, bounds, method=method, max_evals=budget, workers=pool)
+    optimizer, rounds = de.Optimizer(bounds, method=method, max_evals=budget, seed=1), 0
     while not optimizer.done:
         points = optimizer.ask()
         optimizer.tell(map(sphere, points))
         rounds += math.ceil(len(points) / threads)
-    return {"measured": 0.05 * budget / (threads * elapsed), "limit": budget / (threads * rounds)}
-
-
-def measure() -> dict[str, dict[str, float]]:
-    for method in ("deecl", "de"):
-        seconds(sphere, BOUNDS, method=method, max_evals=1000)  # compiles
-    with tempfile.TemporaryDirectory() as folder:
-        overhead = checkpoint_overhead(Path(folder))
-    return {
-        "speed-up, 5 ms of CPU an evaluation": speed_up(),
-        "time added by a checkpoint": overhead,
-        **{
-            f"utilization, {method} on {threads} threads": utilization(method, threads)
-            for method, threads in itertools.product(("deecl", "de"), (8, 32, 100))
-        },
-    }
-
-
-if __name__ == "__main__":
-    for title, figures in measure().items():
-        print(title)
-        for name, figure in figures.items():
-            print(f"    {name:42}{figure:7.3f}")
+    busy, limit = 0.05 * budget / (threads * elapsed), budget / (threads * rounds)
+    case = f"utilization of {threads} threads by `{method}`, 50 ms of sleep"
+    return Figure(case, f"{busy:.0%} (its batches allow {limit:.0%})")

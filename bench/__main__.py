@@ -1,0 +1,54 @@
+"""Run the benchmarks, and rewrite the tables and the chart of docs/performance.md."""
+
+import argparse
+import os
+import platform
+from collections.abc import Iterable
+from importlib.metadata import version
+
+import llvmlite.binding
+
+from . import latency, memory, speed, studies, workers
+from .cases import CASES
+from .pages import DOCS, publish, table
+from .timing import Figure
+
+
+def _speed() -> Iterable[Figure]:
+    leads = [lead for case in CASES for lead in speed.leads(case)]
+    speed.chart(leads, DOCS / "speed.png")
+    return map(speed.Lead.figure, leads)
+
+
+PARTS = {
+    "speed": _speed,
+    "processors": speed.on_older_processors,
+    "latency": latency.measure,
+    "memory": memory.measure,
+    "workers": workers.measure,
+    "studies": studies.measure,
+}
+
+
+def _table(figures: list[Figure]) -> str:
+    if not any(figure.target for figure in figures):
+        return table(["case", "measured"], (figure[:2] for figure in figures))
+    rows = ([*f[:2], f.target + ", **missed**" * (f.met is False)] for f in figures)
+    return table(["case", "measured", "target"], rows)
+
+
+def _machine() -> str:
+    packages = ("numba", "numpy", "scipy", "genoxide", "pygmo")
+    return (
+        f"Measured on {os.cpu_count()} cores of type `{llvmlite.binding.get_host_cpu_name()}` "
+        f"under {platform.system()}, with Python {platform.python_version()},\n"
+        f"{', '.join(f'{name} {version(name)}' for name in packages)}."
+    )
+
+
+parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+chosen = parser.parse_args().only
+publish("performance.md", "machine", _machine())
+for name in chosen:
+    publish("performance.md", name, _table(list(PARTS[name]())))
