@@ -2,6 +2,7 @@
 
 import functools
 import math
+import struct
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any
@@ -82,14 +83,20 @@ class Interpreted(Evaluator):
         advance, batch, points = self.search.advance, self.search.batch, self.search.points
         values, _, known = self._inbox
         while due := advance():
-            row = first = batch.taken
+            first = batch.taken
+            if due == 1:
+                value = fun(points[first].copy())
+                values[first] = value if isinstance(value, float) else to_value(value)
+                known[first] = 1
+                continue
+            found = []
             try:
-                for x in points[row : row + due].copy() if due > 1 else (points[row].copy(),):
+                for x in points[first : first + due].copy():
                     value = fun(x)
-                    values[row] = value if isinstance(value, float) else to_value(value)
-                    row += 1
+                    found.append(value if isinstance(value, float) else to_value(value))
             finally:
-                known[first:row] = b"\1" * (row - first)
+                struct.pack_into(f"{len(found)}d", values, 8 * first, *found)
+                known[first : first + len(found)] = b"\1" * len(found)
 
     @functools.cached_property
     def _inbox(self) -> list[Any]:
