@@ -10,6 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import deecl_fast as de
 
 from .objectives import sphere
@@ -71,7 +73,8 @@ def _checkpoint_overhead(folder: Path) -> Iterator[Figure]:
         )
 
     yield overhead("compiled objective", de.problems.get("f5"), 30_000_000, 15, bounds=None)
-    yield overhead("cheap Python objective", sphere, 1_500_000, 15)
+    yield overhead("Python objective, `np.sum(x**2)`", lambda x: np.sum(x**2), 300_000, 21)
+    yield overhead("Python objective, `x.dot(x)`", sphere, 1_500_000, 15)
     yield overhead("50 ms objective", sleeping_sphere, 40, 3)
 
 

@@ -50,18 +50,16 @@ class Compiled(Evaluator):
 
 
 class Interpreted(Evaluator):
-    """A Python objective."""
+    """A Python objective. The clock is read after each value, since any call may be a slow one."""
 
     def run_slice(self, until: float | None) -> None:
-        search, fun = self.search, self.objective.bound()
-        self._run_watched(fun, until)  # only in the first batch can some values be known already
-        if not (until or self.constraints):
-            self._run_bare(fun)
-        while (not until or perf_counter() < until) and search.advance():
-            self._run_watched(fun, until)
+        fun = self.objective.bound()
+        run = self._run_checked  # only in the first batch can some values be known already
+        while self.search.advance() and run(fun, until):
+            run = self._run_checked if self.constraints else self._run_bare
 
-    def _run_watched(self, fun: Callable[[Floats], Any], until: float | None) -> None:
-        """One batch, with an eye on constraints and the clock."""
+    def _run_checked(self, fun: Callable[[Floats], Any], until: float | None) -> bool:
+        """One batch, without its known and infeasible points. Returns whether time is left."""
         search, constraints = self.search, self.constraints
         values, violations, known = self._inbox
         due, first = search.advance(), search.batch.taken
@@ -76,27 +74,33 @@ class Interpreted(Evaluator):
                 values[row] = value if isinstance(value, float) else to_value(value)
             known[row] = 1
             if until and perf_counter() >= until:
-                return
+                return False
+        return True
 
-    def _run_bare(self, fun: Callable[[Floats], Any]) -> None:
-        """All the batches up to the next pause. Each step in this loop costs 30 ns a point."""
+    def _run_bare(self, fun: Callable[[Floats], Any], until: float | None) -> bool:
+        """The same for all batches up to the next pause, where each step costs 30 ns a point."""
         advance, batch, points = self.search.advance, self.search.batch, self.search.points
-        values, _, known = self._inbox
+        (values, _, known), clock = self._inbox, perf_counter
         while due := advance():
             first = batch.taken
             if due == 1:
                 value = fun(points[first].copy())
                 values[first] = value if isinstance(value, float) else to_value(value)
                 known[first] = 1
+                if until and clock() >= until:
+                    return False
                 continue
             found = []
             try:
                 for x in points[first : first + due].copy():
                     value = fun(x)
                     found.append(value if isinstance(value, float) else to_value(value))
+                    if until and clock() >= until:
+                        return False
             finally:
                 struct.pack_into(f"{len(found)}d", values, 8 * first, *found)
                 known[first : first + len(found)] = b"\1" * len(found)
+        return True
 
     @functools.cached_property
     def _inbox(self) -> list[Any]:

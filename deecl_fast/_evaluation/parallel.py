@@ -17,6 +17,7 @@ from .base import SLOW, Evaluator
 
 # Seconds of work in one task: enough to hide its overhead, little enough to lose or to wait for.
 _SHORTEST_TASK, _LONGEST_TASK = 0.005, 0.1
+_SHARE = 0.8  # of a worker's part of what is left; 0.5 costs a 5 ms objective 4% in round trips
 _POLL = 0.1  # seconds between the driver's turns while no value arrives
 
 
@@ -81,7 +82,7 @@ class Pooled(Evaluator):
             return even_share
         if cost >= SLOW:
             return 1
-        share = max(left / (2 * width), _SHORTEST_TASK / cost)
+        share = max(_SHARE * left / width, _SHORTEST_TASK / cost)
         return max(1, int(min(share, even_share, _LONGEST_TASK / cost)))
 
     def _track(self, future: Future[Outcome], rows: list[int]) -> None:
