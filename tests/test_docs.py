@@ -1,0 +1,60 @@
+"""The examples, and the code in the README and the docs, run as written."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# These install and test the package, which .ci/run does.
+SET_UP = re.compile(r'python3 -m venv \.venv|\.venv/bin/(pip install "\.\[\w+\]"|pytest -n auto)')
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+def pages_with(language):
+    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+
+
+def python(folder, *arguments):
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    command = [sys.executable, *arguments]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python_blocks(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    python(tmp_path, "page.py")
+
+
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_commands(page, tmp_path):
+    for command in re.split(r" && |\n", "".join(blocks(page, "sh")).strip()):
+        if not SET_UP.fullmatch(command):
+            program, *arguments = shlex.split(command)
+            assert Path(program).name == "deecl-fast"
+            fewer_runs = ["--runs", "2"] * (arguments[0] == "paper")
+            assert python(tmp_path, "-m", "deecl_fast", *arguments, *fewer_runs)
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_example(example, tmp_path):
+    assert python(tmp_path, example)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_no_block_escapes_these_tests(page):
+    text = page.read_text(encoding="utf-8")
+    assert text.count("```") == 2 * len(blocks(page, "(?:python|sh)"))
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists(), target
