@@ -72,7 +72,7 @@ class Store:
         with self._explained():
             _check_header(path)
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(path, _PATIENCE, isolation_level=None)
+            self._db = sqlite3.connect(path, timeout=_PATIENCE, isolation_level=None)
             self._db.row_factory = sqlite3.Row
             self._db.execute("PRAGMA foreign_keys = ON")
 

@@ -16,7 +16,7 @@ def test_draws_are_normal_and_cauchy_around_a_slot():
     f, cr = sampled(success_history.draw, s, lambda s: np.c_[s.draws.f, s.draws.cr], 100).T
     cauchy = stats.cauchy(0.3, 0.1)
     low, high = cauchy.cdf([0, 1])
-    assert stats.kstest(cr, "norm", (0.55, 0.1)).pvalue > ALPHA
+    assert stats.kstest(cr, stats.norm(0.55, 0.1).cdf).pvalue > ALPHA
     assert stats.kstest(cauchy.cdf(f[f < 1]), "uniform", (low, high - low)).pvalue > ALPHA
 
 

@@ -28,8 +28,8 @@ def assert_alike(**options):
         )
     )
     for field in ("fun", "nfev"):
-        samples = ([result[field] for result in results] for results in (scipys, ours))
-        assert stats.mannwhitneyu(*samples).pvalue > ALPHA, field
+        first, second = ([result[field] for result in results] for results in (scipys, ours))
+        assert len({*first, *second}) == 1 or stats.mannwhitneyu(first, second).pvalue > ALPHA
     assert scipys[0].keys() | {"nevals"} == ours[0].keys()
     assert scipys[0].message == ours[0].message
     assert scipys[0].population.shape == ours[0].population.shape

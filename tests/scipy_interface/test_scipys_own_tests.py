@@ -31,7 +31,7 @@ LUCK = pytest.mark.xfail(raises=AssertionError, reason="SciPy fails it on many s
 
 
 def test_the_selection_finds_them():
-    assert len(NAMES) >= 26
+    assert len(NAMES) >= (26 if scipy.__version__.startswith("1.17") else 20)
 
 
 @pytest.mark.filterwarnings("default")
