@@ -6,11 +6,12 @@ import tempfile
 from collections.abc import Iterator
 
 import deecl_fast as de
+from deecl_fast._study.paper import DIM, MAX_EVALS, METHODS, RUNS
 
 from . import contenders
 from .timing import Figure, at_least, at_most, medians, seconds
 
-EVALS = 13 * 7 * 30 * 150_000
+EVALS = len(de.problems.names()) * len(METHODS) * RUNS * MAX_EVALS
 
 
 def measure() -> Iterator[Figure]:
@@ -33,7 +34,7 @@ def measure() -> Iterator[Figure]:
 
     paper(2, "--runs=2")  # compiles
     peaks.clear()
-    reference = contenders.numpy_reference([(-30.0, 30.0)] * 30, 150_000)
+    reference = contenders.numpy_reference([(-30.0, 30.0)] * DIM, MAX_EVALS)
     one, two, numpy = medians(
         lambda: paper(1),
         lambda: paper(2),
@@ -41,7 +42,7 @@ def measure() -> Iterator[Figure]:
         rounds=3,
     )
     case = "`deecl-fast paper` on 2 workers, per evaluation, against the NumPy reference"
-    yield at_least(case, (numpy / 150_000) / (two / EVALS), 10, f" ({two:.0f} s in all)")
+    yield at_least(case, (numpy / MAX_EVALS) / (two / EVALS), 10, f" ({two:.0f} s in all)")
     yield at_most("its peak memory", max(peaks), 500, " MB")
     yield at_least("2 workers against 1, with start-up, tables and figures", one / two, 1.8)
     one, two = medians(lambda: _runs_alone(1), lambda: _runs_alone(2), rounds=5)
@@ -49,8 +50,7 @@ def measure() -> Iterator[Figure]:
 
 
 def _runs_alone(workers: int) -> float:
-    methods = ["deecl", "de", "dewec", "dewpa", "jde", "ode", "decls"]
     with tempfile.TemporaryDirectory() as out:
         return seconds(
-            lambda: de.run_study(de.problems.names(), methods, runs=6, workers=workers, out=out)
+            lambda: de.run_study(de.problems.names(), METHODS, runs=6, workers=workers, out=out)
         )
