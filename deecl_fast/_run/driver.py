@@ -3,7 +3,7 @@
 import contextlib
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter
 from types import TracebackType
@@ -18,8 +18,8 @@ from .._evaluation.pools import parse_workers
 from .._search.result import Status
 from .._search.search import Search
 from .._signals import deferred_termination
-from .._storage import Saver, files
-from .._storage.log import Log, require_writable
+from .._storage import Saver
+from .._storage.log import open_log
 
 _GRACE = 2.0  # seconds for which a failed run waits for the values in flight
 
@@ -75,7 +75,9 @@ class Driver:
         with contextlib.ExitStack() as stack:
             if controls.checkpoint or controls.log or controls.workers != 1 or objective.simulation:
                 stack.enter_context(deferred_termination())
-            log = stack.enter_context(_own_log(controls, search)) if controls.log else None
+            log = None
+            if controls.log:
+                log = stack.enter_context(open_log(controls.log, search, controls.extends_log))
             self._log = log
             if search.notes.log and not log:
                 where = repr(search.notes.log["path"])
@@ -206,15 +208,6 @@ class Driver:
                 self._save_last()
             except RuntimeWarning as warning:  # where warnings are errors
                 error.add_note(str(warning))
-
-
-@contextlib.contextmanager
-def _own_log(controls: Controls, search: Search) -> Iterator[Log]:
-    assert controls.log
-    require_writable(controls.log)
-    where = f"log {str(controls.log)!r} cannot be used"
-    with files.claim(controls.log, lambda why: FileExistsError(f"{where}: {why}")):
-        yield Log(controls.log, search, controls.extends_log)
 
 
 def _progress_bar(search: Search) -> Any:

@@ -48,6 +48,15 @@ def require_writable(path: Path) -> None:
         raise PermissionError(f"log {str(path)!r} cannot be written")
 
 
+@contextlib.contextmanager
+def open_log(path: Path, search: Search, extend: bool) -> Iterator["Log"]:
+    """A log that no other run may write to until the block is left."""
+    require_writable(path)
+    where = f"log {str(path)!r} cannot be used"
+    with files.claim(path, lambda why: FileExistsError(f"{where}: {why}")):
+        yield Log(path, search, extend)
+
+
 class Log:
     """It continues the file that `search.notes.log` describes, and changes nothing until `flush`.
 
