@@ -9,10 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._storage import log, text
-from .._storage.tables import Chunk, Table, TableError, find
+from .._storage import columns, text
+from .._storage.records import TableError
+from .._storage.tables import Chunk, Table, find, folded
 from .._study.markup import one_line
 from ..kernels.support.structs import Floats
+
+_OWN_COLUMNS = columns.LEADING + columns.TRAILING
 
 
 class LoggedRun(NamedTuple):
@@ -38,42 +41,56 @@ class LoggedRun(NamedTuple):
 
 def read(path: Path) -> LoggedRun:
     try:
-        return _read(Table(path, [[name] for name in log.LEADING + log.TRAILING]))
+        return _read(Table(path, [[name] for name in _OWN_COLUMNS]))
     except TableError as error:
         raise ValueError(f"log {str(path)!r} cannot be read: {error}") from None
 
 
 def _read(table: Table) -> LoggedRun:
-    at: dict[str, Any] = {name: find(table.header, name) for name in log.LEADING + log.TRAILING}
+    at: dict[str, Any] = {name: find(table.header, name) for name in _OWN_COLUMNS}
+    for name in (name for name, k in at.items() if k is None):
+        raise TableError(f"it has no column {name!r}")
     names = {k: name for k, name in enumerate(table.header) if name}
     own = [
         k
         for k, name in names.items()
-        if log.column_of(name.lower()) == name.lower()
-        or (name != name.lower() and name.lower() in table.header)
+        if not columns.is_reserved(name.lower()) or (table.is_log and not columns.is_reserved(name))
     ]
-    numeric = [at[name] for name in ("id", "value", "violation", "started", "seconds")]
-    parts: dict[int, list[Any]] = {k: [np.empty(0)] for k in (*numeric, *own, at["status"])}
+    numeric = [at[name] for name in ("value", "violation", "started", "seconds")]
+    parts: dict[int, list[Any]] = {k: [np.empty(0)] for k in (*numeric, *own)}
+    ids: list[int | None] = []
+    failures: list[bool] = []
     causes = collections.Counter[str]()
-    for chunk in table.chunks(len(table.header), is_log=True):
+    for chunk in table.chunks(len(table.header)):
         for k in parts:
             parts[k].append(table.numbers(chunk, k)[0] if k in numeric else _cells(table, chunk, k))
+        ids += map(columns.id_in, chunk.columns[at["id"]])
+        failures += (folded(status) == "failed" for status in chunk.columns[at["status"]])
         causes.update(map(_kind, filter(None, chunk.columns[at["error"]])))
     whole = {k: _joined(arrays) for k, arrays in parts.items()}
-    order = np.argsort(whole[at["id"]], kind="stable")
-    ids, value, violation, started, seconds = (whole[k][order] for k in numeric)
+    order = np.argsort(numbers := np.array(ids, float), kind="stable")
+    value, violation, started, seconds = (whole[k][order] for k in numeric)
     elapsed = started + np.nan_to_num(seconds) - np.fmin.reduce(started, initial=np.inf)
-    columns = {table.header[k].removeprefix("param."): whole[k][order] for k in own}
-    has_failed = whole[at["status"]][order].astype(object) == "failed"
-    return LoggedRun(ids, has_failed, value, violation, elapsed, columns, causes)
+    shown = {_shown(table.header[k]): whole[k][order] for k in own}
+    has_failed = np.array(failures, bool)[order]
+    return LoggedRun(numbers[order], has_failed, value, violation, elapsed, shown, causes)
+
+
+def _shown(column: str) -> str:
+    name = column.removeprefix("param.")
+    return name if columns.is_reserved(name) else column
 
 
 def _cells(table: Table, chunk: Chunk, k: int) -> Any:
-    with contextlib.suppress(TableError):
+    """As numbers if they all are."""
+    cells = chunk.columns[k]
+    with contextlib.suppress(ValueError):
+        if table.dialect.delimiter == ",":  # then any other form of a number is the user's text
+            return np.array([float(cell or "nan") for cell in cells])
         values, blank = table.numbers(chunk, k)
-        if not any(itertools.compress(chunk.columns[k], blank)):  # "none" is text
+        if not any(itertools.compress(cells, blank)):  # "none" is text
             return values
-    return np.array([text.unguarded(cell)[:80] for cell in chunk.columns[k]], object)
+    return np.array([text.unguarded(cell)[:80] for cell in cells], object)
 
 
 def _joined(arrays: list[Any]) -> Any:
@@ -94,7 +111,8 @@ def summary(run: LoggedRun) -> str:
     lines += [f"{'':13}{count:,} × {cause}" for cause, count in run.causes.most_common(5)]
     if (k := run.best) is not None:
         flaw = f", but its violation is {run.violation[k]:.3g}" if run.violation[k] else ""
-        lines.append(f"best value   {run.value[k]:.10g}, at id {run.ids[k]:.0f}{flaw}")
+        place = "in a row without an id" if np.isnan(run.ids[k]) else f"at id {run.ids[k]:.0f}"
+        lines.append(f"best value   {run.value[k]:.10g}, {place}{flaw}")
         cells = ((name, column[k]) for name, column in run.columns.items())
         lines += [one_line(f"{'':13}{n} = {str(v).removesuffix('.0')}") for n, v in cells]
     return "\n".join(lines)

@@ -22,6 +22,7 @@ from .._search.seeds import Seed
 from .._storage.clerk import Clerk
 from .._storage.head_start import give_head_start, is_log
 from .._storage.log import Log
+from .._storage.log_lock import LogLock
 from ..kernels.support.structs import Floats
 from ..methods import Method
 from .telling import parse_value, parse_values, parse_violations
@@ -66,8 +67,10 @@ class Optimizer:
         give_head_start(search, known, file)
         self._adopt(search)
         if file:
-            self._clerk.log = Log(file, search, is_log(known, file))
-            self._clerk.log.flush()
+            with self._locked(file):
+                self._clerk.log = Log(file, search, is_log(known, file))
+                self._clerk.log.flush()
+            self._unlock()
 
     def _adopt(self, search: Search) -> None:
         self._search, self._clerk = search, Clerk(search, None)
@@ -75,14 +78,18 @@ class Optimizer:
         self._fresh: Iterator[int] = iter(())
         self._listed_at = (-1, -1)
         self._origin: tuple[Path, bytes | None] | None = None
+        self._lock: LogLock | None = None
 
     @property
     def done(self) -> bool:
         """The budget is spent, or a stop rule has ended the run."""
         search = self._search
-        if search.steady:
-            return not search.advance()
-        return not (search.advance() and (not search.notes.values or self._open()))
+        if search.advance() and (search.steady or not search.notes.values or self._open()):
+            return False
+        if self._lock and self._lock.is_held:
+            self._complete_log()
+            self._unlock()
+        return True
 
     @property
     def pending(self) -> list[Trial]:
@@ -121,8 +128,9 @@ class Optimizer:
             search.notes.handed.clear()
         else:
             totals = parse_violations(violations, len(rows))
-            self._clerk.require_alike([*told], search.points[rows])
-            self._settle(dict(self._open()), [*told], totals)
+            with self._logging():
+                self._clerk.require_alike([*told], search.points[rows])
+                self._settle(dict(self._open()), [*told], totals)
         search.asked = False
 
     def ask_one(self) -> Trial | None:
@@ -149,7 +157,9 @@ class Optimizer:
             raise TypeError(f"trial must be a Trial or its id, an int; got {describe(id)}")
         if not self._is_pending(id := int(id)):
             raise ValueError(f"trial {id} is not pending: it is unknown, or has been told already")
-        self._settle({id: self._rows.get(id, 0)}, [parse_value(value)], [0.0])
+        answer = parse_value(value)
+        with self._logging():
+            self._settle({id: self._rows.get(id, 0)}, [answer], [0.0])
         search.asked = search.asked and bool(self._rows)
 
     def _require_batches(self, name: str) -> None:
@@ -182,11 +192,6 @@ class Optimizer:
 
     def _settle(self, rows: dict[int, int], answers: list[Answer], violations: list[float]) -> None:
         search, clerk, now = self._search, self._clerk, time()
-        if search.notes.log and not clerk.log:  # only now, as a look at a run must change nothing
-            self._require_latest()
-            clerk.log = Log(Path(search.notes.log["path"]), search)
-        if clerk.log:
-            clerk.log.require_unchanged()
         for (id, row), answer, violation in zip(rows.items(), answers, violations, strict=True):
             asked_at = search.notes.handed.get(id, math.nan)
             answer = Report(math.inf, violation=violation) if violation else answer
@@ -200,29 +205,69 @@ class Optimizer:
         if clerk.log:
             clerk.log.flush()
 
+    @contextlib.contextmanager
+    def _logging(self) -> Iterator[None]:
+        """Only a tell opens the log, since a look at a run must change nothing.
+
+        It then stays locked against other processes until its rows are in a checkpoint.
+        """
+        search, clerk = self._search, self._clerk
+        if not search.notes.log:
+            yield
+            return
+        with self._locked(path := Path(search.notes.log["path"])):
+            if clerk.log:
+                clerk.log.require_unchanged()
+            else:
+                self._require_latest()
+                clerk.log = Log(path, search)
+            yield
+
+    @contextlib.contextmanager
+    def _locked(self, path: Path) -> Iterator[None]:
+        """A call that is refused leaves the lock as it was."""
+        lock = self._lock = self._lock or LogLock(path)
+        with contextlib.ExitStack() as undo:
+            if not lock.is_held:
+                undo.callback(lock.release)
+            with lock:
+                yield
+            undo.pop_all()
+
+    def _unlock(self) -> None:
+        if self._lock:
+            self._lock.release()
+
+    def _complete_log(self) -> None:
+        """Unless another run has taken it over."""
+        if log := self._clerk.log:
+            with contextlib.suppress(OSError), self._logging():
+                log.flush(sync=True)
+                log.catch_up()
+
     def result(self) -> Result:
         """The result so far."""
         return self._search.result(self._search.status() if self.done else Status.RUNNING)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. A file at `path` is replaced only if it is one too."""
-        if self._clerk.log:
-            self._clerk.log.flush(sync=True)
         file = _checks.path("path", path)
-        if self._origin and self._origin[0] == file:
+        if self._search.steady and self._origin and self._origin[0] == file:
             self._require_latest()
+        self._complete_log()
         _storage.save(file, self._search)
+        self._unlock()
         self._note_origin(file)
 
     def _note_origin(self, file: Path) -> None:
-        self._origin = (file, _storage.stamp(file)) if self._search.steady else None
+        self._origin = (file, _storage.stamp(file))
 
     def _require_latest(self) -> None:
-        """Two copies of an asynchronous run would give the same ids to different points."""
+        """An outdated copy would cut the log and, if asynchronous, give its ids to other points."""
         if self._origin and _storage.stamp(file := self._origin[0]) not in (self._origin[1], None):
             raise _storage.CheckpointError(
-                f"checkpoint {str(file)!r} has been saved by another optimizer since this one read "
-                "it; load it again"
+                f"checkpoint {str(file)!r} has been saved by another optimizer or run since this "
+                "one read it; load it again"
             )
 
     @classmethod
@@ -243,6 +288,7 @@ class Optimizer:
 
     def __getstate__(self) -> Any:
         """A choice's options may be objects, which a checkpoint does not hold."""
+        self._unlock()
         content, options = _storage.dumps(self._search), self._search.setup.space.options
         return (content, options) if options else content
 

@@ -66,6 +66,7 @@ def _judged(known: Known, rules: Any) -> Floats:
     with np.errstate(over="ignore"):
         excess = np.nan_to_num(constraints.clip(min=0), nan=math.inf, posinf=math.inf).sum(axis=1)
     is_given = np.isnan(constraints).all(axis=1) & ~np.isnan(known.violations)
+    is_given |= (excess == 0) & (known.violations > 0)
     violations = np.where(is_given, known.violations, excess)
     if rules and len(violations):
         rows = [(violation, *rules.margins) for violation in rules.judge(known.points)]

@@ -6,9 +6,8 @@ import hashlib
 import itertools
 import math
 import os
-import unicodedata
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,12 +19,13 @@ from .._search.outcome import Outcome
 from .._search.space import Space
 from .._search.variables import label, native
 from ..kernels.support.structs import Floats
-from . import log, text
-from .tables import Chunk, Table, TableError, find
+from . import columns, log, status, text
+from .layout import Layout, Options, wanted_names
+from .records import TableError
+from .tables import Chunk, Table, is_blank
 
 MOST_POINTS = 5_000_000
 _BYTES_A_POINT = 300
-_FAILURES = ("failed", "fail", "failure", "error", "crashed", "timeout")
 
 
 class Known(NamedTuple):
@@ -46,25 +46,33 @@ class Known(NamedTuple):
 def parse_known(given: Any, space: Space) -> Known:
     """Points outside the space and those without a value are left out, with a warning."""
     if isinstance(given, str | os.PathLike):
-        name = f"known {os.fspath(given)!r}"
-        try:
-            known, blank, lines = _from_file(_checks.path("known", given), space)
-        except TableError as error:
-            raise ValueError(f"{name} cannot be read: {error}") from None
-        return _within(known, blank, space, name, lambda k: f"line {lines[k]}")
+        name, path = f"known {os.fspath(given)!r}", _checks.path("known", given)
+        with _blaming(name):
+            return _final(_from_file(path, space), space, name, "line")
     if isinstance(given, Mapping) or hasattr(given, "columns"):
-        known, blank = _from_columns(given, space)
-    elif (
-        isinstance(given, tuple | list)
-        and len(given) == 2
-        and not isinstance(given[0], str | os.PathLike)
-    ):
-        known, blank = _from_pair(space, *given)
-    else:
+        with _blaming("known"):
+            return _final(_from_columns(given, space), space, "known", "point")
+    is_pair = isinstance(given, tuple | list) and len(given) == 2
+    if not is_pair or isinstance(given[0], str | os.PathLike):
         raise TypeError(
             f"known must be (points, values), a table or a path, got {_checks.brief(given)}"
         )
-    return _within(known, blank, space, "known", lambda k: f"point {k}")
+    known = _from_pair(space, *given)
+    return _within(known, np.zeros(len(known.values), bool), space, "known", "point {}".format)
+
+
+@contextlib.contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except TableError as error:
+        raise ValueError(f"{name} cannot be read: {error}") from None
+
+
+def _warn_of(which: Any, name: str, what: str, place: Callable[[int], str]) -> None:
+    if which.any():
+        count, first = f"{which.sum():,} of {len(which):,}", place(which.argmax())
+        warnings.warn(f"{name}: {count} points {what}; the first is {first}", stacklevel=2)
 
 
 def _within(
@@ -72,20 +80,13 @@ def _within(
 ) -> Known:
     inside = space.contains(known.points)
     outside = ~inside.all(axis=1) & ~blank
-    if blank.any():
-        warnings.warn(
-            f"{name}: {blank.sum():,} of {len(blank):,} points have no value, and are left out; "
-            f"the first is {place(blank.argmax())}",
-            stacklevel=4,
-        )
-    if outside.any():
-        k = outside.argmax()
-        warnings.warn(
-            f"{name}: {outside.sum():,} of {len(outside):,} points lie outside the bounds or "
-            f"options, and are left out; the first is {place(k)}, "
-            f"in {space.labels[inside[k].argmin()]!r}",
-            stacklevel=4,
-        )
+    _warn_of(blank, name, "have no value, and are left out", place)
+    _warn_of(
+        outside,
+        name,
+        "lie outside the bounds or options, and are left out",
+        lambda k: f"{place(k)}, in {space.labels[inside[k].argmin()]!r}",
+    )
     kept = ~(blank | outside)
     last_success = max(np.flatnonzero(~np.isnan(known.values)), default=-1)
     if len(kept) - last_success > min(log.OPENING, len(kept)):  # its simulator was broken by then
@@ -101,7 +102,7 @@ def _require_room(count: int, dim: int) -> None:
     _memory.require(f"known, with {count:,} points,", count * (_BYTES_A_POINT + 24 * dim))
 
 
-def _from_pair(space: Space, points: Any, values: Any) -> tuple[Known, Any]:
+def _from_pair(space: Space, points: Any, values: Any) -> Known:
     values = values if np.iterable(values) else [values]
     _require_room(len(values), space.dim)
     outcomes = []
@@ -116,130 +117,142 @@ def _from_pair(space: Space, points: Any, values: Any) -> tuple[Known, Any]:
     constraints = np.full((len(rows), max(map(len, given), default=0)), math.nan)
     violations = np.full(len(rows), math.nan)
     for k, own in enumerate(given if constraints.size else ()):
-        constraints[k, : len(own)], violations[k] = own, 0.0
-    known = Known(rows, values, violations, constraints, [one.info for one in outcomes])
-    return known, np.zeros(len(rows), bool)
+        constraints[k, : len(own)] = own
+        violations[k] = math.inf if len(own) and np.isnan(own).all() else 0.0
+    return Known(rows, values, violations, constraints, [one.info for one in outcomes])
 
 
-def _from_columns(given: Any, space: Space) -> tuple[Known, Any]:
+def _from_columns(given: Any, space: Space) -> "_Reading":
     """A DataFrame, or a dict of columns."""
     names = list(getattr(given, "columns", given))
-    try:
-        layout = _Layout([text.unguarded(str(name)) for name in names], space)
-    except TableError as error:
-        raise ValueError(f"known cannot be read: {error}") from None
-    _require_room(len(given[names[layout.value]]), space.dim)
+    header = [text.unguarded(str(name)) for name in names]
+    layout = Layout(header, space, columns.is_log(header))
+    _require_room(count := len(given[names[layout.value]]), space.dim)
+    if any(len(given[names[k]]) != count for k in layout.used):
+        raise ValueError("known's columns must be of one length")
+
+    def cells(k: int) -> list[str]:
+        return [label(native(cell)) for cell in given[names[k]]]
 
     def numbers(k: int) -> tuple[Floats, Any]:
-        column = _checks.floats(f"known[{names[k]!r}]", given[names[k]])
-        return column, np.zeros(len(column), bool)
+        with contextlib.suppress(ValueError):
+            if (column := _checks.floats("known", given[names[k]])).ndim == 1:
+                return column, np.zeros(count, bool)
+        found = [_number(cell, header[k]) for cell in cells(k)]
+        return np.array(found, float), np.array([one is None for one in found], bool)
 
-    if len({len(given[names[k]]) for k in layout.used}) > 1:
-        raise ValueError("known's columns must be of one length")
-    return layout.read(numbers, lambda k: [label(native(cell)) for cell in given[names[k]]])[:2]
+    def indices(k: int, options: Options) -> list[float]:
+        find = options.of_parsed if hasattr(given, "columns") else options.of_object
+        return [find(native(cell)) for cell in given[names[k]]]
+
+    return _read(layout, space, np.arange(count), "point", numbers, cells, indices)
 
 
-def _from_file(path: Path, space: Space) -> tuple[Known, Any, Any]:
+def _number(cell: str, name: str) -> float | None:
+    try:
+        return None if is_blank(cell) else text.number(cell)
+    except ValueError:
+        raise TableError(f"it has {_checks.brief(cell)} for {name!r}, which is no number") from None
+
+
+def _from_file(path: Path, space: Space) -> "_Reading":
     if not path.is_file():
         raise FileNotFoundError(f"known must be a file, but there is none at {str(path)!r}")
-    table = Table(path, _wanted(space))
-    layout, parts, count = _Layout(table.header, space), [], 0
+    table = Table(path, wanted_names(space, is_log=False))
+    layout, parts, count = Layout(table.header, space, table.is_log), [], 0
+
+    def read(chunk: Chunk) -> _Reading:
+        def indices(k: int, options: Options) -> list[float]:
+            find = options.of_text if table.is_log else options.of_trimmed
+            index = {cell: find(cell) for cell in set(chunk.columns[k])}
+            return [index[cell] for cell in chunk.columns[k]]
+
+        lines, numbers = np.array(chunk.lines, int), functools.partial(table.numbers, chunk)
+        return _read(layout, space, lines, "line", numbers, chunk.columns.__getitem__, indices)
+
     empty = Chunk([], [()] * len(table.header))
-    for chunk in itertools.chain([empty], table.chunks(max(layout.used) + 1, layout.is_log)):
+    for chunk in itertools.chain([empty], table.chunks(max(layout.used) + 1)):
         _require_room(count := count + len(chunk.lines), space.dim)
-        known, blank, rows = layout.read(
-            functools.partial(table.numbers, chunk), chunk.columns.__getitem__, chunk.lines
-        )
-        parts.append([*known[:4], blank, np.array(chunk.lines, int)[rows]])
-    points, values, violations, constraints, blank, lines = map(
-        np.concatenate, zip(*parts, strict=True)
+        parts.append(read(chunk))
+    arrays = zip(*(part[:-1] for part in parts), strict=True)
+    return _Reading._make([*map(np.concatenate, arrays), layout])
+
+
+class _Reading(NamedTuple):
+    """A table's rows, whether or not they count."""
+
+    points: Floats
+    values: Floats
+    violations: Floats
+    constraints: Floats
+    lacks_value: Any
+    lacks_violation: Any
+    statuses: Any  # a column for each that the table has
+    places: Any  # lines, or positions
+    layout: Layout
+
+
+def _read(
+    layout: Layout,
+    space: Space,
+    places: Any,
+    unit: str,
+    numbers: Callable[[int], tuple[Floats, Any]],
+    cells: Callable[[int], Sequence[str]],
+    indices: Callable[[int, Options], list[float]],
+) -> _Reading:
+    count = len(places)
+    statuses = np.empty((count, len(layout.statuses)), object)
+    for i, k in enumerate(layout.statuses):
+        statuses[:, i] = status.words(cells(k))
+    values, lacks_value = numbers(layout.value)
+    points = np.empty((count, space.dim))
+    for j, k in enumerate(layout.variables):
+        if j in space.options:
+            points[:, j] = indices(k, Options(space.labels[j], space.options[j]))
+            continue
+        points[:, j], gaps = numbers(k)
+        for row in np.flatnonzero(gaps & ~lacks_value).tolist():
+            if status.UNFINISHED.isdisjoint(statuses[row]):
+                raise TableError(f"{unit} {places[row]} has a value, but no {layout.header[k]!r}")
+    constraints = np.empty((count, len(layout.constraints)))
+    for i, k in enumerate(layout.constraints):
+        constraints[:, i] = numbers(k)[0]
+    violations, lacks_violation = np.full(count, math.nan), np.zeros(count, bool)
+    if layout.violation is not None:
+        violations, lacks_violation = numbers(layout.violation)
+    arrays = points, values, np.maximum(violations, 0.0), constraints
+    return _Reading(*arrays, lacks_value, lacks_violation, statuses, places, layout)
+
+
+def _final(reading: _Reading, space: Space, name: str, unit: str) -> Known:
+    """The rows that hold a final value or a failure."""
+    points, values, violations, constraints = reading[:4]
+    layout, rows = reading.layout, np.full(len(values), True)
+    has_failed = np.zeros(len(values), bool)
+
+    def warn(which: Any, what: str) -> None:
+        _warn_of(which, name, what, lambda k: f"{unit} {reading.places[k]}")
+
+    for k, words in zip(layout.statuses, reading.statuses.T, strict=True):
+        verdict, column = status.judge(words), layout.header[k]
+        has_failed |= verdict.has_failed
+        rows &= ~(verdict.is_skipped | verdict.is_unfinished)
+        for which, consequence in (
+            (verdict.is_unfinished, "which does not mark a final value, and are left out"),
+            (verdict.is_unclear, "which we do not know, and are taken as final"),
+        ):
+            shown = _checks.listed([*map(_checks.brief, dict.fromkeys(words[which]))] or [""])
+            warn(which, f"have the {column} {shown}, {consequence}")
+    values = np.where(has_failed, math.nan, values)
+    if layout.violation is not None:
+        lacks_any = reading.lacks_violation & np.isnan(constraints).all(axis=1)
+        is_undefined = np.isnan(violations) & ~reading.lacks_violation
+        counts = rows & ~np.isnan(values)
+        warn(lacks_any & counts, "have an empty cell for their violation, and count as infeasible")
+        violations = np.where((lacks_any | is_undefined) & counts, math.inf, violations)
+    known = Known(
+        points[rows], values[rows], violations[rows], constraints[rows], (), layout.others
     )
-    return Known(points, values, violations, constraints, (), layout.others), blank, lines
-
-
-def _wanted(space: Space) -> list[list[str]]:
-    """The names that each variable's column may have, and then the value's."""
-    names = [unicodedata.normalize("NFC", name) for name in space.labels]
-    return [[f"param.{name}"] + [name] * (name != "value") for name in names] + [["value"]]
-
-
-class _Layout:
-    """Which columns hold what."""
-
-    def __init__(self, header: Sequence[str], space: Space) -> None:
-        self._space, self._header = space, header
-        wanted = _wanted(space)
-        found = [find(header, *names) for names in wanted]
-        for names, k in zip(wanted, found, strict=True):
-            if k is None or (found.count(k) > 1 and header[k] not in names):
-                raise TableError(f"it has no column {names[-1]!r}")
-        *self._variables, self.value = (k for k in found if k is not None)
-        self.is_log = all(name in header for name in log.LEADING + log.TRAILING[:-1])
-        optional = (find(header, name) for name in ("status", "violation"))
-        self._status, self._violation = (None if k in found else k for k in optional)
-        columns = map(log.constraint_column, itertools.count())
-        numbered = (find(header, name, name.replace("_", " ")) for name in columns)
-        self._constraints = [*itertools.takewhile(lambda k: k is not None, numbered)]
-        every = [*found, *self._constraints, self._violation, self._status]
-        self.used = [k for k in every if k is not None]
-        unused = (name for k, name in enumerate(header) if self.is_log and k not in self.used)
-        self.others = [
-            name for name in unused if name and name == log.column_of(name) and "." not in name
-        ]
-
-    def read(
-        self,
-        numbers: Callable[[Any], tuple[Floats, Any]],
-        cells: Callable[[int], Sequence[str]],
-        lines: Sequence[int] = (),
-    ) -> tuple[Known, Any, Any]:
-        """Also which points lack a value, and which rows count: a log's skipped ones do not."""
-        values, blank = numbers(self.value)
-        points = np.empty((len(values), self._space.dim))
-        for j, k in enumerate(self._variables):
-            if j in self._space.options:
-                points[:, j] = self._indices(j, cells(k))
-                continue
-            points[:, j], gaps = numbers(k)
-            for row in np.flatnonzero(gaps & ~blank).tolist():
-                raise TableError(f"line {lines[row]} has a value, but no {self._header[k]!r}")
-        constraints = np.empty((len(values), len(self._constraints)))
-        for i, column in enumerate(self._constraints):
-            constraints[:, i] = numbers(column)[0]
-        violations = np.full(len(values), math.nan)
-        if self._violation is not None:
-            violations = np.maximum(numbers(self._violation)[0], 0.0)
-        rows = np.full(len(values), True)
-        if self._status is not None:
-            statuses = np.char.lower(np.char.strip(np.array(cells(self._status), str)))
-            rows, has_failed = statuses != "infeasible", np.isin(statuses, _FAILURES)
-            values, blank = np.where(has_failed, math.nan, values), blank & ~has_failed
-        known = Known(
-            points[rows], values[rows], violations[rows], constraints[rows], (), self.others
-        )
-        return known, blank[rows], rows
-
-    def _indices(self, j: int, cells: Sequence[str]) -> list[float]:
-        index = {cell: _option(self._space.options[j], cell) for cell in set(cells)}
-        return [index[cell] for cell in cells]
-
-
-def _option(options: tuple[Any, ...], cell: str) -> float:
-    """Its index, from as exact a match as there is. NaN if there is none, or more than one."""
-    labels = [*map(label, options)]
-    for form in (str, _folded, _as_number):
-        for written in (text.unguarded(cell), cell):
-            same = [k for k, one in enumerate(labels) if form(one) == form(written)]
-            if same:
-                return same[0] if len(same) == 1 else math.nan
-    return math.nan
-
-
-def _folded(cell: str) -> str:
-    return unicodedata.normalize("NFC", cell).strip().casefold()
-
-
-def _as_number(cell: str) -> float:
-    with contextlib.suppress(ValueError):
-        return text.number(cell.replace(",", "."))
-    return math.nan
+    blank, places = (reading.lacks_value & ~has_failed)[rows], reading.places[rows]
+    return _within(known, blank, space, name, lambda k: f"{unit} {places[k]}")

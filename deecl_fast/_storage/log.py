@@ -1,254 +1,258 @@
 """The log: a CSV with a row for each point, which is written before the checkpoint is."""
 
 import contextlib
-import csv
-import io
-import itertools
-import json
-import os
-import shutil
-import tempfile
+import dataclasses
+import errno
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
+from .._checks import listed
 from .._search.outcome import MOST_INFO_NAMES, Report
 from .._search.search import Search
-from .._search.variables import label
 from .._signals import uninterrupted
-from ..kernels.engine.state import EVALUATED, FAILED, SKIPPED
 from ..kernels.support.structs import Floats
-from . import files, text
+from . import columns, log_file
+from .columns import ASKED, LEADING, TRAILING, Row
+from .log_account import Account
+from .log_lock import LogLock
+from .log_review import Review
+from .records import TableError
+from .tables import Table
 
-LEADING = ["id", "status", "value", "violation"]
-TRAILING = ["phase", "started", "seconds", "attempts", "error"]
-ASKED = "asked"  # in an asynchronous run, the trials handed out before this value came
 OPENING = 10  # points; if they all fail, the simulator is taken to be broken
-STATUSES = {EVALUATED: "ok", FAILED: "failed", SKIPPED: "infeasible"}
 
-_MOST_WAITING = 100_000  # rows, while the disk is full
-_DEAR = 5.0  # seconds of evaluations, which are not cut off without a copy
-
-
-def column_of(name: str, kind: str = "param") -> str:
-    """A name that the log itself uses gets a prefix."""
-    is_taken = name in LEADING or name in (*TRAILING, ASKED) or name.startswith("constraint_")
-    return f"{kind}.{name}" if is_taken else name
-
-
-def constraint_column(k: int) -> str:
-    return f"constraint_{k}"
-
-
-def require_writable(path: Path) -> None:
-    if not path.parent.is_dir() or (path.exists() and not path.is_file()):
-        raise FileNotFoundError(f"log {str(path)!r} must be a file in a folder that exists")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise PermissionError(f"log {str(path)!r} cannot be written")
+_MOST_WAITING = 1_000_000  # rows, while the log cannot be written
+_PAUSE = 20  # after a write has failed, in multiples of the time that it took
 
 
 @contextlib.contextmanager
 def open_log(path: Path, search: Search, extend: bool) -> Iterator["Log"]:
     """A log that no other run may write to until the block is left."""
-    require_writable(path)
-    where = f"log {str(path)!r} cannot be used"
-    with files.claim(path, lambda why: FileExistsError(f"{where}: {why}")):
-        yield Log(path, search, extend)
+    lock = LogLock(path)
+    try:
+        with lock:
+            log = Log(path, search, extend)
+            try:
+                yield log
+            finally:
+                log.catch_up()
+    finally:
+        lock.release()
 
 
 class Log:
     """It continues the file that `search.notes.log` describes, and changes nothing until `flush`.
 
-    `extend`: a new run may add to an existing log.
+    `extend`: a new run may add to an existing log. The caller holds the `LogLock`.
     """
 
     def __init__(self, path: Path, search: Search, extend: bool = False) -> None:
-        self._path, self._notes, self._space = path, search.notes, search.setup.space
-        self._variables = [column_of(name) for name in self._space.labels]
-        self._waiting: list[dict[str, Any]] = []
-        self._has_warned, self._is_synced = False, True
-        self._header = [*LEADING, *self._variables, *TRAILING] + [ASKED] * bool(search.steady)
-        self._size = self._rows = 0
-        self._first_id = (self._notes.log or {}).get("first_id", 0)
-        self._last = ""
-        require_writable(path)
+        self._path, self._notes, self._name = path, search.notes, f"log {str(path)!r}"
+        self._maker = columns.RowMaker(search.setup.space)
+        self._header = [*LEADING, *self._maker.variables, *TRAILING]
+        self._header += [ASKED] if search.steady else []
+        self._account, self._spares = Account(), log_file.Spares(path)
+        self._waiting: list[Row] = []
+        self._counted = self._spared = 0  # how many of them the account and the spare files have
+        self._failure: Exception | None = None
+        self._next_try, self._is_synced = 0.0, True
+        self._messages: list[str] = []
+        self._stamp = log_file.stamp(path)
         stored = self._notes.log
-        if stored and (stored["rows"] or Path(stored["path"]).name == path.name):
-            self._resume(stored)
-        else:
-            self._begin(extend)
-        self._is_trimmed = False
+        with self._refusing():
+            if stored and (stored["rows"] or Path(stored["path"]).name == path.name):
+                review = self._resume(stored, search.tally.spent)
+            else:
+                review = self._begin(extend)
+        self._is_ready = review.is_ready
+        """Whether rows can be appended to the file, as it was at `_stamp`."""
+        self._warn()
         self._note()
 
     def add(self, id: int, status: int, point: Floats, report: Report, **cells: Any) -> None:
-        row = {"id": self._first_id + id, "status": STATUSES[status], "value": report.value}
-        row |= {"started": round(report.started, 6), "seconds": round(report.seconds, 9), **cells}
-        row["error"] = text.guarded(report.error) if report.error else ""
-        values = self._space.values(point)
-        for j in self._space.options:
-            values[j] = _cell(values[j] if type(values[j]) in (int, float) else label(values[j]))
-        row.update(zip(self._variables, values, strict=True))
-        row.update((constraint_column(k), g) for k, g in enumerate(report.constraints or ()))
-        for name, value in (report.info or {}).items():
-            name = column_of(" ".join(name.split()), "info")
-            row[f"info.{name}" if name in self._variables or not name else name] = _cell(value)
-        self._waiting.append(row)
+        id += self._account.first_id
+        self._waiting.append(self._maker.row(id, status, point, report, **cells))
 
     def require_unchanged(self) -> None:
-        """For a writer that holds no lock."""
-        if self._is_trimmed and self._path.exists() and self._path.stat().st_size != self._size:
-            raise FileExistsError(f"log {str(self._path)!r} has been written to by another run")
+        """For a writer that has let go of the lock. Edits that keep its rows are no obstacle."""
+        if log_file.stamp(self._path) not in (self._stamp, None):
+            with self._refusing():
+                review = self._review(self._read())
+            if review.surplus or review.is_foreign or review.missing > self._account.lost:
+                raise FileExistsError(f"{self._name} has been written to by another run")
 
     def flush(self, sync: bool = False) -> None:
-        """A failure is only a warning at first: the rows wait for the next try."""
+        """A failure is only a warning: the rows wait for a later try, and go to spare files."""
+        has_failed = self._failure is not None
+        with uninterrupted:
+            self._account.add(self._waiting[self._counted :])
+            try:
+                if perf_counter() >= self._next_try:
+                    self._try_writing(sync)
+                if self._failure:
+                    self._spared = self._spares.take(
+                        self._waiting, self._spared, self._header, sync
+                    )
+            finally:
+                self._counted = len(self._waiting)
+                self._note()
+        self._warn()
+        if len(self._waiting) > _MOST_WAITING:
+            raise OSError(getattr(self._failure, "errno", errno.EIO), self._backlog())
+        if self._failure and not has_failed:
+            warnings.warn(f"{self._backlog()}. The run goes on", RuntimeWarning, stacklevel=2)
+
+    def catch_up(self) -> None:
+        """If rows are waiting, try now, and say what has become of them."""
+        if self._failure:
+            self._next_try = 0.0
+            self.flush(sync=True)
+        if self._failure and self._waiting:
+            message = f"{self._backlog()}. A resume from a checkpoint adds those that are saved"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    def _backlog(self) -> str:
+        message = f"{self._name} cannot be written ({self._failure})"
+        if self._waiting:
+            message += f", and lacks its latest {len(self._waiting):,} rows"
+        if self._spared:
+            places = listed([repr(str(path)) for path in self._spares.paths])
+            message += f"; {self._spared:,} are saved in {places}"
+        if unsaved := len(self._waiting) - self._spared:
+            message += f"; {unsaved:,} could be saved nowhere, and are lost when the run ends"
+        return message
+
+    def _try_writing(self, sync: bool) -> None:
+        start = perf_counter()
         try:
-            with uninterrupted:
-                self._write(sync)
-            self._has_warned = False
-        except OSError as error:
-            if len(self._waiting) > _MOST_WAITING:
-                raise OSError(
-                    error.errno, f"log cannot be written: {error.strerror}", str(self._path)
-                ) from None
-            self._is_trimmed = False
-            if not self._has_warned:
-                self._has_warned = True
-                message = f"log {str(self._path)!r} lacks its latest rows for now: {error}"
-                warnings.warn(message, RuntimeWarning, stacklevel=2)
+            self._write(sync or bool(self._spares.paths))
+        except (OSError, TableError) as error:
+            self._failure, end = error.with_traceback(None), perf_counter()
+            self._next_try = end + _PAUSE * (end - start)
+        else:
+            self._failure, self._waiting, self._spared = None, [], 0
+            self._spares.discard()
 
     def _write(self, sync: bool) -> None:
-        if not self._is_trimmed or (self._waiting and not self._path.exists()):
-            self._trim()
-        if new := {name: None for row in self._waiting for name in row if name not in self._header}:
-            self._widen(list(new))
-        if self._waiting or (sync and not self._is_synced):
-            content = _encode([row.get(name, "") for name in self._header] for row in self._waiting)
-            files.append(self._path, content, sync)
-            self._size, self._rows = self._size + len(content), self._rows + len(self._waiting)
-            for row in self._waiting[-1:]:
-                self._last = _encode([[row[name] for name in LEADING]]).decode().strip()
-            self._waiting, self._is_synced = [], sync
-            self._note()
+        is_due = self._waiting or (sync and not self._is_synced)
+        if is_due and log_file.stamp(self._path) != self._stamp:
+            self._is_ready = False
+        if not self._is_ready or self._new_columns():
+            self._prepare()
+        if is_due:
+            self._append(sync)
 
-    def _trim(self) -> None:
-        """To the rows that count."""
-        if self._size and self._path.exists():
-            os.truncate(self._path, self._size)
-        else:
-            content = _encode([map(text.guarded, self._header)])
-            files.replace(self._path, content)
-            self._size, self._rows = len(content), 0
-        self._is_trimmed = True
+    def _append(self, sync: bool) -> None:
+        size = self._path.stat().st_size
+        try:
+            log_file.append(self._path, self._header, self._waiting, sync)
+        except OSError:
+            self._is_ready = self._path.stat().st_size == size
+            raise
+        finally:
+            self._stamp = log_file.stamp(self._path)
+        self._is_synced = sync
 
-    def _widen(self, names: list[str]) -> None:
+    def _new_columns(self) -> list[str]:
         """The first points may fail, and so leave constraints and info to later ones."""
-        end, last = self._header.index(TRAILING[0]), [ASKED] * (ASKED in names)
-        names = [name for name in names if name != ASKED]
-        own = self._header[(start := len(LEADING) + len(self._variables)) : end] + names
-        own.sort(key=lambda name: not name.startswith("constraint_"))
-        if sum(not name.startswith("constraint_") for name in own) > MOST_INFO_NAMES:
-            self._waiting = [
-                {k: v for k, v in r.items() if k in self._header} for r in self._waiting
-            ]
+        present = set(self._header)
+        return [*{name: None for row in self._waiting for name in row if name not in present}]
+
+    def _prepare(self) -> None:
+        """Make the file one that the waiting rows can be appended to."""
+        if self._path.exists():
+            self._path.open("r+b").close()  # if another program holds it, fail before any work
+        review = self._review(self._read())
+        self._report_missing(review)
+        variables, new = self._maker.variables, self._new_columns()
+        header = columns.widened(self._header, new, variables)
+        infos = [name for name in header if not columns.is_reserved(name)]
+        if new and len(infos) - len(variables) > MOST_INFO_NAMES:
+            for row in self._waiting:
+                for name in new:
+                    row.pop(name, None)
             raise ValueError(f"the info of all Outcomes may use {MOST_INFO_NAMES} names in a log")
-        header = [*self._header[:start], *own, *self._header[end:], *last]
-        rows = (dict(zip(self._header, _decode(row), strict=False)) for row in self._stored_rows())
-        widened = (_encode([[row.get(name, "") for name in header]]) for row in rows)
-        files.replace(self._path, itertools.chain([_encode([map(text.guarded, header)])], widened))
-        self._header, self._size = header, self._path.stat().st_size
+        if new or not review.is_ready:
+            message = review.rewrite(self._path, header, self._maker.numeric)
+            self._messages += [f"{self._name} {message}"] if message else []
+        self._header, self._stamp, self._is_ready = header, log_file.stamp(self._path), True
+
+    def _begin(self, extend: bool) -> Review:
+        review = self._review(self._read())
+        if not review.has_values:
+            return review  # it is started afresh
+        if not extend:
+            raise FileExistsError(
+                f"{self._name} holds another run's points; choose another path, or "
+                "pass it as known too, to build on them and add to it"
+            )
+        self._account.first_id = review.next_id
+        return dataclasses.replace(review, surplus=0)
+
+    def _resume(self, stored: dict[str, Any], spent: int) -> Review:
+        """Rows that came after the checkpoint's last save will come again."""
+        table, before = self._read(), Path(stored["path"])
+        self._account = Account.restore(stored, table, spent)
+        spared: dict[int, Row] = {}
+        for name in stored.get("spares", ()):
+            with contextlib.suppress(OSError, TableError):  # its rows are then reported missing
+                rows = self._spares.adopt(before.parent / name, self._account)
+                spared |= {row["id"]: row for row in rows}
+        self._waiting = [*spared.values()]
+        self._counted = self._spared = len(spared)
+        review = self._review(table)
+        if review.is_foreign:
+            raise FileExistsError(
+                f"{self._name} is not as this run left it: id {self._account.last_id} has another "
+                "value; choose another path"
+            )
+        if (
+            review.next_id
+            and review.missing > self._account.lost
+            and before.name != self._path.name
+        ):
+            raise FileExistsError(f"{self._name} holds another run's points; choose another path")
+        self._report_missing(review)
+        return review
+
+    def _read(self) -> Table | None:
+        """The file, whose columns become ours."""
+        if table := log_file.read(self._path):
+            needed = [*LEADING, *self._maker.variables, *TRAILING]
+            for name in sorted(needed, key=table.header.count, reverse=True):
+                if (count := table.header.count(name)) != 1:
+                    raise TableError(f"it has {count or 'no'} columns named {name!r}")
+            if not table.is_log:
+                raise TableError("its header has spaces between its cells")
+            self._header = table.header
+        return table
+
+    @contextlib.contextmanager
+    def _refusing(self) -> Iterator[None]:
+        try:
+            yield
+        except TableError as error:
+            raise FileExistsError(
+                f"{self._name} exists, and is not a log of these variables that we can continue: "
+                f"{error}; choose another path"
+            ) from None
+
+    def _review(self, table: Table | None) -> Review:
+        return Review.of(table, self._account, {row["id"] for row in self._waiting})
+
+    def _report_missing(self, review: Review) -> None:
+        if (count := review.missing - self._account.lost) > 0:
+            self._messages.append(f"{self._name} lacks {count:,} of the run's earlier points")
+        self._account.lost = review.missing
+
+    def _warn(self) -> None:
+        while self._messages:
+            warnings.warn(self._messages.pop(0), stacklevel=3)
 
     def _note(self) -> None:
-        self._notes.log = {
-            "path": str(self._path),
-            "rows": self._rows,
-            "last": self._last,
-            "first_id": self._first_id,
-        }
-
-    def _begin(self, extend: bool) -> None:
-        statuses = (row.split(b",")[1:2] for row in self._stored_rows(adopt=True))
-        if all(status in ([b"failed"], [b"infeasible"]) for status in statuses):
-            return  # it holds no value, and is started afresh
-        for row in self._stored_rows():
-            if not extend:
-                raise FileExistsError(
-                    f"log {str(self._path)!r} holds another run's points; choose another path, or "
-                    "pass it as known too, to build on them and add to it"
-                )
-            self._count(row)
-            self._first_id = max(self._first_id, int(_decode(row)[0]) + 1)
-
-    def _resume(self, stored: dict[str, Any]) -> None:
-        """Rows that came after the checkpoint's last save will come again."""
-        seconds = 0.0
-        for row in self._stored_rows(adopt=True):
-            if self._rows < stored["rows"]:
-                self._count(row)
-            else:
-                with contextlib.suppress(ValueError, IndexError):
-                    seconds += max(0.0, float(_decode(row)[self._header.index("seconds")]))
-        where = f"log {str(self._path)!r}"
-        if self._rows == stored["rows"] and self._last != stored["last"]:
-            raise FileExistsError(f"{where} is not as this run left it; choose another path")
-        if self._rows < stored["rows"]:
-            if self._rows and Path(stored["path"]).name != self._path.name:
-                raise FileExistsError(f"{where} holds another run's points; choose another path")
-            lost = stored["rows"] - self._rows
-            warnings.warn(f"{where} lacks {lost:,} of the run's earlier points", stacklevel=5)
-        if seconds > _DEAR:
-            descriptor, copy = tempfile.mkstemp(".csv", f"{self._path.stem}-", self._path.parent)
-            os.close(descriptor)
-            shutil.copy(self._path, copy)
-            warnings.warn(
-                f"{where} is cut back to its checkpoint; {copy!r} is a copy", stacklevel=5
-            )
-
-    def _count(self, row: bytes) -> None:
-        self._rows, self._size = self._rows + 1, self._size + len(row)
-        self._last = b",".join(row.split(b",", len(LEADING))[:-1]).decode(errors="replace")
-
-    def _stored_rows(self, adopt: bool = False) -> Iterator[bytes]:
-        if not self._path.exists() or not self._path.stat().st_size:
-            return
-        with self._path.open("rb") as file:
-            first = file.readline(2**24)
-            if adopt:
-                self._adopt_header(first)
-            yield from _whole_rows(file)
-
-    def _adopt_header(self, line: bytes) -> None:
-        header, start = [*map(text.unguarded, _decode(line))], LEADING + self._variables
-        if header[: len(start)] != start or not {*header} >= {*TRAILING}:
-            raise FileExistsError(
-                f"log {str(self._path)!r} exists, and is not a log of these variables as we write "
-                "it; choose another path"
-            )
-        self._header, self._size = header, len(line)
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, list | dict):
-        value = json.dumps(value)
-    return text.guarded(value) if isinstance(value, str) else value
-
-
-def _encode(rows: Iterable[Iterable[Any]]) -> bytes:
-    csv.writer(content := io.StringIO()).writerows(rows)
-    return content.getvalue().encode(errors="backslashreplace")
-
-
-def _decode(row: bytes) -> list[str]:
-    with contextlib.suppress(csv.Error):
-        return next(csv.reader([row.decode(errors="replace")]))
-    return []
-
-
-def _whole_rows(lines: Iterable[bytes]) -> Iterator[bytes]:
-    """A line end within quotes is part of a cell."""
-    row, quotes = b"", 0
-    for line in lines:
-        row, quotes = row + line, quotes + line.count(b'"')
-        if quotes % 2 == 0 and line.endswith(b"\n"):
-            yield row
-            row = b""
+        folder = self._path.parent  # a name alone still holds when the folder has been moved
+        spares = [path.name if path.parent == folder else str(path) for path in self._spares.paths]
+        self._notes.log = {"path": str(self._path), "spares": spares, **self._account.stored()}

@@ -14,9 +14,11 @@ import numpy as np
 
 from .._checks import brief, listed
 from ..kernels.support.structs import Floats
-from . import text
+from . import columns, text
+from .records import Dialect, Records, TableError
 
-_DELIMITERS = ",;\t| "
+_DIALECTS = [Dialect(d, is_log=True) for d in ",;\t|"] + [Dialect(d) for d in ",;\t| "]
+_PADDING = "\ufeff\x1a\x00 \t\xa0"
 _TITLE_LINES, _LONGEST_LINE = 200, 2**24
 _MOST_BYTES = 2 * 2**30
 _CHUNK = 5000  # rows
@@ -27,18 +29,14 @@ _THREE_PLACES = re.compile(r"\.\d{3}(?![\deE])")
 _GAPS = re.compile(r"(?<=\d)[ \xa0\u202f'\u2019](?=\d{3}(?!\d))")
 
 
-class TableError(ValueError):
-    pass
-
-
 class Chunk(NamedTuple):
     lines: list[int]
     columns: list[Sequence[str]]  # the cells, by position in the header
 
 
 def find(header: Sequence[str], *names: str) -> int | None:
-    """The column with the first of these names that is there; failing that, in any letter case."""
-    for fold in (str, str.casefold):
+    """The column with the first of these names; failing that, in any spacing and letter case."""
+    for fold in (str, _tidied, folded):
         for name in names:
             found = [k for k, cell in enumerate(header) if fold(cell) == fold(name)]
             if len(found) > 1:
@@ -48,32 +46,76 @@ def find(header: Sequence[str], *names: str) -> int | None:
     return None
 
 
-class Table:
-    """Its header is the first line that has a column for each entry of `wanted`."""
+def _tidied(cell: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", cell).split())
 
-    def __init__(self, path: Path, wanted: Sequence[Sequence[str]]) -> None:
-        if (size := path.stat().st_size) > _MOST_BYTES:
-            most = _MOST_BYTES >> 30
-            raise TableError(f"it has {size / 2**30:,.1f} GiB, and {most} GiB is the most")
+
+def folded(cell: str) -> str:
+    return _tidied(cell).casefold()
+
+
+def is_blank(cell: str) -> bool:
+    return cell.strip().casefold() in _BLANK
+
+
+class Table:
+    """Its header is the first row that is a log's, or has a column for each entry of `wanted`."""
+
+    def __init__(
+        self, path: Path, wanted: Sequence[Sequence[str]], most_bytes: float = _MOST_BYTES
+    ) -> None:
+        if (size := path.stat().st_size) > most_bytes:
+            most = most_bytes / 2**30
+            raise TableError(f"it has {size / 2**30:,.1f} GiB, and {most:g} GiB is the most")
         self._path = path
         with path.open("rb") as file:
             head = file.read(64)
         if head.startswith(_BINARY):
             raise TableError("it is not a text file; save it as CSV")
-        self._encoding = text.encoding_of(head)
-        self._header_line, self._delimiter, self.header = self._find_header(wanted)
+        self.encoding = text.encoding_of(head)
+        title_lines, self._header_end, self.dialect, self.header = self._find_header(wanted)
+        self.is_log = self.dialect.is_log
+        self.has_remarks = title_lines > 0
+        """Whether it has a title or, once it has been read, comments."""
+        self.is_tidy = not self.has_remarks
+        """Once it has been read: whether it holds only valid rows, and ends with a line end."""
+        self.unfinished = ""
+        """Once it has been read: a log's half-written last row."""
         # For each decimal mark, the first cell that proves it, and the first that may not be one.
         self._proofs, self._doubts = dict[str, str](), dict[str, str]()
 
-    def chunks(self, width: int, is_log: bool) -> Iterator[Chunk]:
-        """Each row must have `width` cells. A log's last row may be half written."""
+    def rows(self, width: int = 0) -> Iterator[tuple[int, list[str]]]:
+        """The rows that hold data, with their lines. Each must have `width` cells.
+
+        Those of a log are filled up instead, and may have notes beyond the last column.
+        """
+        size = len(self.header)
         with self._open() as lines, _long_fields():
-            rows = self._rows(itertools.islice(lines, self._header_line, None), width, is_log)
-            while block := list(itertools.islice(rows, _CHUNK)):
-                numbers, cells = zip(*block, strict=True)
-                yield Chunk(list(numbers), list(zip(*cells, strict=False)))
-        if not is_log or self._delimiter != ",":  # as we write it, only text has commas
-            self._require_one_decimal_mark()
+            records = Records(lines, self._header_end, self.dialect, self.header)
+            for line, row in records:
+                if (len(row) != size or not row[0][:1].isdigit()) and self._is_no_data(row):
+                    self.is_tidy = False
+                    continue
+                if self.is_log and len(row) < size:
+                    row += [""] * (size - len(row))
+                is_long = any(map(str.strip, row[size:])) and not records.is_aligned(row)
+                if len(row) < width or is_long:
+                    is_split = self.dialect.delimiter == "," and is_long
+                    hint = "; is a comma its decimal mark too?" if is_split else ""
+                    raise TableError(
+                        f"line {line} has {len(row)} cells, but the header has {size}{hint}"
+                    )
+                yield line, row
+        self.is_tidy &= records.is_tidy
+        self.unfinished = records.unfinished
+
+    def chunks(self, width: int = 0) -> Iterator[Chunk]:
+        """The same rows by column, for `numbers`."""
+        rows = self.rows(width)
+        while block := list(itertools.islice(rows, _CHUNK)):
+            lines, cells = zip(*block, strict=True)
+            yield Chunk(list(lines), list(zip(*cells, strict=False)))
+        self.require_one_decimal_mark()
 
     def numbers(self, chunk: Chunk, k: int) -> tuple[Floats, Any]:
         """Column k, and which of its cells are blank."""
@@ -89,16 +131,17 @@ class Table:
         return np.array(found, np.float64), np.array([value is None for value in found])
 
     def _each(self, chunk: Chunk, k: int) -> list[float | None]:
-        found: list[float | None] = []
-        for line, cell in zip(chunk.lines, chunk.columns[k], strict=True):
-            try:
-                is_blank = cell.strip().casefold() in _BLANK
-                found.append(None if is_blank else self._number(cell.strip(), line))
-            except ValueError:
-                raise TableError(
-                    f"line {line} has {brief(cell)} for {self.header[k]!r}, which is not a number"
-                ) from None
-        return found
+        cells = zip(chunk.columns[k], chunk.lines, strict=True)
+        return [self.number(cell, line, k) for cell, line in cells]
+
+    def number(self, cell: str, line: int, k: int) -> float | None:
+        """None if it is blank."""
+        try:
+            return None if is_blank(cell) else self._number(cell.strip(), line)
+        except ValueError:
+            raise TableError(
+                f"line {line} has {brief(cell)} for {self.header[k]!r}, which is not a number"
+            ) from None
 
     def _number(self, cell: str, line: int) -> float:
         digits = _GAPS.sub("", cell.replace("−", "-").removeprefix("'"))
@@ -115,11 +158,11 @@ class Table:
             evidence[mark] = f"{cell!r} on line {line}"
         return text.number(digits.replace(other, "").replace(",", "."))
 
-    def _require_one_decimal_mark(self) -> None:
+    def require_one_decimal_mark(self) -> None:
         """1,234 is a thousand times 1.234 where the comma parts the thousands."""
         proofs, doubts = self._proofs, self._doubts
         for mark, other in (",.", ".,"):
-            is_usual = mark in proofs or (mark == ",") == (self._delimiter == ";")
+            is_usual = mark in proofs or (mark == ",") == (self.dialect.delimiter == ";")
             if mark in doubts and (other in proofs or other in doubts or not is_usual):
                 beside = proofs.get(other) or doubts.get(other)
                 raise TableError(
@@ -130,21 +173,25 @@ class Table:
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[Iterator[str]]:
-        with self._path.open(encoding=self._encoding, errors=text.LENIENT, newline="") as file:
+        with self._path.open(encoding=self.encoding, errors=text.LENIENT, newline="") as file:
             yield iter(lambda: file.readline(_LONGEST_LINE), "")
 
-    def _find_header(self, wanted: Sequence[Sequence[str]]) -> tuple[int, str, list[str]]:
+    def _find_header(self, wanted: Sequence[Sequence[str]]) -> tuple[int, int, Dialect, list[str]]:
+        """The numbers of lines before it and up to its end, and how it is written."""
         nearest: tuple[Any, ...] = (math.inf,)
-        with self._open() as lines, _long_fields():
-            for line, content in enumerate(itertools.islice(lines, _TITLE_LINES), 1):
-                for delimiter in _DELIMITERS:
-                    header = _header(content, delimiter)
-                    present = {cell.casefold() for cell in header}
-                    lacking = [n[-1] for n in wanted if present.isdisjoint(map(str.casefold, n))]
-                    if not lacking:
-                        return line, delimiter, header
-                    if any(header) and len(lacking) < nearest[0]:
-                        nearest = len(lacking), line, lacking, content.strip("\ufeff\r\n")
+        with self._open() as rest, _long_fields():
+            for before in range(_TITLE_LINES):
+                if not (first := next(rest, "")):
+                    break
+                rest, *copies = itertools.tee(rest, 1 + len(_DIALECTS))
+                for dialect, following in zip(_DIALECTS, copies, strict=True):
+                    header, length = _header(first, following, dialect)
+                    present = {*map(folded, header)}
+                    lacking = [n[-1] for n in wanted if present.isdisjoint(map(folded, n))]
+                    if columns.is_log(header) if dialect.is_log else not lacking:
+                        return before, before + length, dialect, header
+                    if any(header) and 0 < len(lacking) < nearest[0]:
+                        nearest = len(lacking), before + 1, lacking, first.strip("\ufeff\r\n")
         if len(nearest) == 1:
             raise TableError("it is empty")
         _, line, lacking, content = nearest
@@ -153,57 +200,25 @@ class Table:
             f"the nearest to a header is line {line}, {brief(content)}"
         )
 
-    def _rows(self, lines: Iterator[str], width: int, is_log: bool) -> Iterator[tuple[int, Any]]:
-        whole = (
-            line
-            for line in lines
-            if not is_log or line.endswith(("\n", "\r")) or self._is_whole(line)
-        )
-        reader, size, before = self._reader(whole), len(self.header), self._header_line
-        try:
-            for row in reader:
-                line, before = before + 1, self._header_line + reader.line_num
-                is_odd = len(row) != size or not row[0][:1].isdigit()
-                if is_odd and self._is_no_data(row):
-                    continue
-                if len(row) < width or any(map(str.strip, row[size:])):
-                    is_split = self._delimiter == "," and len(row) > size
-                    hint = "; is a comma its decimal mark too?" * is_split
-                    raise TableError(
-                        f"line {line} has {len(row)} cells, but the header has {size}{hint}"
-                    )
-                yield line, row
-        except csv.Error as error:
-            if not (is_log and "end of data" in str(error)):
-                raise TableError(f"line {before + 1} is not valid CSV: {error}") from None
-
-    def _is_whole(self, last_line: str) -> bool:
-        return last_line.count(self._delimiter) >= len(self.header) - 1
-
     def _is_no_data(self, row: list[str]) -> bool:
         """An empty row, a comment, or the header again."""
-        filled = [
-            cell.strip("\ufeff\x1a\x00 \t\xa0") for cell in row if cell.strip("\x1a\x00 \t\xa0")
-        ]
-        is_comment = bool(filled) and row[0].startswith("#") and len(row) != len(self.header)
-        return not filled or is_comment or filled == [cell for cell in self.header if cell]
-
-    def _reader(self, lines: Iterator[str]) -> Any:
-        if self._delimiter == " ":
-            lines = (line.replace("\t", " ").strip() for line in lines)
-        return csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+        filled = [cell for cell in (cell.strip(_PADDING) for cell in row) if cell]
+        if filled and row[0].startswith("#") and len(row) != len(self.header):
+            self.has_remarks = True
+            return True
+        names = [name.strip(_PADDING) for name in self.header if name]
+        return not filled or [*map(text.unguarded, filled)] == names
 
 
-def _header(line: str, delimiter: str) -> list[str]:
-    line = line.lstrip("\ufeff").rstrip("\r\n")
-    if delimiter == " ":
-        line = line.replace("\t", " ").strip()
+def _header(first: str, following: Iterator[str], dialect: Dialect) -> tuple[list[str], int]:
+    """The cells of the row that starts with the line `first`, and its number of lines."""
+    first = re.sub(r"^\ufeff*(#[ \t]+)?", "", first)
+    lines = itertools.chain([first], itertools.islice(following, _TITLE_LINES))
     with contextlib.suppress(csv.Error):
-        cells = next(
-            csv.reader([re.sub("^# +", "", line)], delimiter=delimiter, skipinitialspace=True)
-        )
-        return [unicodedata.normalize("NFC", text.unguarded(cell.strip())) for cell in cells]
-    return []
+        cells = next(reader := dialect.reader(lines, strict=False))
+        names = cells if dialect.is_log else map(str.strip, cells)
+        return [*map(text.unguarded, names)], reader.line_num
+    return [], 1
 
 
 def _grouped(separator: str) -> str:

@@ -1,10 +1,14 @@
 """Points whose values the user brings."""
 
+import math
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import LinearConstraint
 
 import deecl_fast as de
+from deecl_fast._storage import columns
 
 from ..support import assert_same, read_log, solve, sphere
 from ..ways import record
@@ -177,3 +181,110 @@ def test_columns_that_do_not_fit_the_objective_are_pointed_out():
 def test_a_failed_point_or_one_without_its_constraint_is_not_the_best(row):
     table = "rate,T,solver,value,Constraint 0,status\n2,1,2,3,0,ok\n"
     assert start(table + row).fun == 3
+
+
+def table_or_frame(content, as_frame):
+    with open("pilot.csv", "w", encoding="utf-8") as file:
+        file.write(content)
+    return pd.read_csv("pilot.csv") if as_frame else content
+
+
+@pytest.mark.parametrize("as_frame", [False, True])
+@pytest.mark.parametrize(
+    ("column", "final", "other"),
+    [
+        ("state", "COMPLETE", "PRUNED"),
+        ("State", "TrialState.COMPLETE", "TrialState.RUNNING"),
+        ("status", "ok", "Early-stopped"),
+        ("status", "", "queued"),
+        ("status", "done", "half way"),
+    ],
+)
+def test_a_value_that_was_never_final_is_left_out(column, final, other, as_frame):
+    content = f"rate,T,solver,value,{column}\n2,1,2,3,{final}\n1,1,2,-9,{other}\n3,1,2,-8,FAIL\n"
+    with pytest.warns(UserWarning, match=f"1 of 3 points have the {column} .* left out"):
+        assert start(table_or_frame(content, as_frame)).fun == 3
+
+
+def test_statuses_that_we_do_not_know_are_pointed_out():
+    with pytest.warns(UserWarning, match="status '0' and '1', .* taken as final"):
+        assert start("rate,T,solver,value,status\n2,1,2,3,0\n1,1,2,-9,1\n").fun == -9
+
+
+@pytest.mark.parametrize("as_frame", [False, True])
+@pytest.mark.parametrize(
+    ("names", "feasible", "other"),
+    [
+        ("violation", "0", "nan"),
+        ("violation,constraint_0", "0,-1", "nan,-1"),
+        ("violation,constraint_0", "0,-1", "2,-1"),
+        ("constraint_1,constraint_3", "0,-1", "0,1"),
+    ],
+)
+def test_a_point_that_is_not_shown_to_be_feasible_is_not(names, feasible, other, as_frame):
+    content = f"rate,T,solver,value,{names}\n2,1,2,3,{feasible}\n1,1,2,-9,{other}\n"
+    assert start(table_or_frame(content, as_frame)).fun == 3
+
+
+def test_nor_is_one_with_an_empty_violation_or_an_undefined_constraint():
+    with pytest.warns(UserWarning, match="count as infeasible; the first is line 3"):
+        assert start("rate,T,solver,value,violation\n2,1,2,3,0\n1,1,2,-9,\n").fun == 3
+    assert start((POINTS[:2], [de.Outcome(3, [0]), de.Outcome(-9, [math.nan])])).fun == 3
+
+
+@pytest.mark.parametrize(
+    ("space", "info"),
+    [
+        ({"x": (0, 1)}, {"Constraint 0": 1, "Constraint_0": 1, "state": "running", "Value": -1}),
+        ({"x": (0, 1), "info.x": (2, 3)}, {"x": 0, "param.x": 0}),
+        ({"param.x": (0, 1), "x": (2, 3)}, None),
+        ({"id": (0, 1), "param.id": (2, 3), "status": (4, 5), "Status": (6, 7)}, None),
+        ({"a b": (0, 1), "a  b": (2, 3), "constraint 0": (4, 5), '=c,"d"': (6, 7)}, None),
+        ({"c": de.Choice([" a", "a", "a "]), "x": (0, 1)}, None),
+        ({"c": de.Choice([None, "none", "balanced"]), "x": (0, 1)}, None),
+        ({"c": de.Choice(["NA", 1, 2.5]), "x": (0, 1)}, None),
+    ],
+)
+def test_our_own_log_is_read_as_it_was_written(space, info):
+    def objective(p):
+        terms = (space[n].options.index(v) if n == "c" else v for n, v in p.items())
+        return de.Outcome(sum(k * term for k, term in enumerate(terms, 1)), info=info)
+
+    solve(objective, bounds=space, log="run.csv", checkpoint="run", max_evals=30)
+    first = solve(objective, bounds=space, log="run.csv", checkpoint="run")
+    reals = columns.of_variables([name for name in space if name != "c"])
+    exact = pd.read_csv("run.csv", converters=dict.fromkeys([*reals, "value"], float), index_col=0)
+    for known in ("run.csv", exact, pd.read_csv("run.csv", dtype=str, keep_default_na=False)):
+        again = solve(lambda p: de.Outcome(99, info=info), bounds=space, known=known, max_evals=1)
+        assert (again.fun, again.params, again.violation) == (first.fun, first.params, 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "cell", "as_frame"),
+    [([None, "NA"], "NA", True), (["01", "1"], "01", True), (["a", " a"], " a", False)],
+)
+def test_a_cell_that_fits_two_options_is_refused(options, cell, as_frame):
+    frame = table_or_frame(f"c,value\n{cell},1\n", as_frame=True)
+    with pytest.raises(ValueError, match="for 'c' fits the options"):
+        solve(len, bounds={"c": de.Choice(options)}, known=frame if as_frame else "pilot.csv")
+
+
+def test_a_logs_own_column_is_never_taken_for_a_variable():
+    solve(log="run.csv")
+    with pytest.raises(ValueError, match=r"no column 'param\.seconds'"):
+        solve(len, bounds={"x0": (-5, 5), "seconds": (0, 1)}, known="run.csv")
+
+
+def test_an_earlier_releases_log_with_one_name_for_two_variables_is_refused():
+    with open("run.csv", "w") as file:
+        file.write(
+            "id,status,value,violation,param.id,param.id,phase,started,seconds,attempts,error"
+        )
+    for use in ("known", "log"):
+        with pytest.raises((ValueError, FileExistsError), match=r"2 columns named 'param\.id'"):
+            solve(len, bounds={"id": (0, 1), "param.id": (0, 1)}, **{use: "run.csv"})
+
+
+def test_a_header_cell_may_be_wrapped():
+    content = CLEAN.replace("rate,", '"run\nnumber","rate\n",').replace("\n0", "\n1,0")
+    assert_same(start(content.replace("\n2.", "\n2,2.").replace("\n12", "\n3,12")), start(CLEAN))
