@@ -4,11 +4,10 @@ The clock and the locks are CPython's, which work on every system and need no GI
 """
 
 import ctypes
-import platform
 import sys
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -73,8 +72,9 @@ def relax(typingctx: Any) -> Any:
     """Tell the processor that this loop only waits."""
 
     def generate(context: Any, builder: Any, *_: Any) -> None:
-        machine = platform.machine().lower()
-        if machine in ("x86_64", "amd64"):
+        # Not `platform.machine()`, which names the hardware even when it emulates another.
+        machine = binding.get_process_triple().partition("-")[0]
+        if machine == "x86_64":
             call_llvm(builder, "llvm.x86.sse2.pause", _VOID)
         elif machine in ("aarch64", "arm64"):
             call_llvm(builder, "llvm.aarch64.hint", _VOID, _INT(1))  # yield
