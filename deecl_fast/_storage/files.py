@@ -4,6 +4,8 @@ import contextlib
 import errno
 import os
 import shutil
+import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -13,6 +15,7 @@ from .container import PREFIX_SIZE, CheckpointError, version_of
 _IN_USE = "another run is writing to it; give each run a path of its own"
 # As on some clusters' file systems:
 NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
+_PAUSES = (0.001, 0.01, 0.05, 0.2)  # seconds between tries at replacing a file that is open
 
 
 def read(path: Path) -> bytes:
@@ -45,7 +48,7 @@ def replace(path: Path, content: bytes | Iterable[bytes], tag: str = "draft") ->
                 shutil.copymode(path, draft)
             file.writelines([content] if isinstance(content, bytes) else content)
             _sync(file)
-        draft.replace(path)
+        _rename(draft, path)
     except BaseException:
         with contextlib.suppress(OSError):
             draft.unlink()
@@ -100,9 +103,30 @@ def _beside(path: Path, purpose: str) -> Path:
     return path.with_name(f".{path.name}.{purpose}")
 
 
+def _rename(draft: Path, path: Path) -> None:
+    """Windows refuses while either is open, as for a moment in a reader or a virus scanner."""
+    for pause in _PAUSES if sys.platform == "win32" else ():
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    draft.replace(path)
+
+
 def _sync(file: BinaryIO) -> None:
     file.flush()
-    os.fsync(file.fileno())
+    _flush_to_disk(file.fileno())
+
+
+def _flush_to_disk(descriptor: int) -> None:
+    """On macOS, `fsync` leaves the data in the drive's cache."""
+    os.fsync(descriptor)
+    if sys.platform == "darwin":
+        import fcntl
+
+        with contextlib.suppress(OSError):  # network file systems lack it
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
 def _sync_folder(folder: Path) -> None:
@@ -110,6 +134,6 @@ def _sync_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _flush_to_disk(descriptor)
         finally:
             os.close(descriptor)

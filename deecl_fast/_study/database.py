@@ -32,15 +32,18 @@ def open_to_write(path: Path) -> sqlite3.Connection:
     path.parent.mkdir(parents=True, exist_ok=True)
     if _lacks_locks(path):
         raise OSError("its file system has no locks; choose an `out` on another disk")
-    return _connect(
-        path, "mode=rwc", "journal_mode = DELETE", "synchronous = EXTRA", "foreign_keys = ON"
-    )
+    durable = ("fullfsync = ON", "journal_mode = DELETE", "synchronous = EXTRA")
+    return _connect(path, "mode=rwc", *durable, "foreign_keys = ON")
+
+
+def open_to_read(path: Path) -> contextlib.AbstractContextManager[sqlite3.Connection]:
+    _check_header(path)
+    return _committed_state(path)
 
 
 @contextlib.contextmanager
-def open_to_read(path: Path) -> Iterator[sqlite3.Connection]:
-    """One state of the study, for which nothing in its folder changes."""
-    _check_header(path)
+def _committed_state(path: Path) -> Iterator[sqlite3.Connection]:
+    """One state of the file, for which nothing in its folder changes."""
     with contextlib.ExitStack() as stack:
         if (db := _read_in_place(path)) is None:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -83,7 +86,9 @@ def _connect(path: Path, options: str, *pragmas: str) -> sqlite3.Connection:
     uri = f"{path.resolve().as_uri()}?{options}"
     if not uri.startswith("file:///"):  # a Windows share: SQLite wants its host in the path
         uri = uri.replace("file://", "file:////", 1)
-    db = sqlite3.connect(uri, _PATIENCE, isolation_level=None, check_same_thread=False, uri=True)
+    db = sqlite3.connect(
+        uri, timeout=_PATIENCE, isolation_level=None, check_same_thread=False, uri=True
+    )
     db.row_factory = sqlite3.Row
     try:
         for pragma in pragmas:
@@ -100,17 +105,28 @@ def _check_header(path: Path) -> None:
         raise Unusable("it is not a regular file")
     if not path.exists() or not path.stat().st_size:
         return
-    # The pragma accepts a file that is shorter than its header says, as it is during a commit.
-    with contextlib.closing(_connect(path, "mode=ro&immutable=1", "writable_schema = ON")) as db:
-        try:
-            application = value(db, "PRAGMA application_id")
-        except sqlite3.DatabaseError as error:
-            if _code(error) != sqlite3.SQLITE_NOTADB:
-                raise
-            application = None
-        if application != APPLICATION_ID:
-            raise Unusable("it is not a study written by deecl-fast")
-        check_version(value(db, "PRAGMA user_version"))
+    try:
+        with contextlib.closing(_connect(path, "mode=ro&immutable=1")) as db:
+            _check_identity(db)
+    except sqlite3.DatabaseError as error:
+        if _code(error) != sqlite3.SQLITE_CORRUPT:
+            raise
+        # In the middle of a commit, a sound file is shorter than its header says.
+        with _committed_state(path) as db:
+            if value(db, "PRAGMA page_count"):  # or it was the study's first commit
+                _check_identity(db)
+
+
+def _check_identity(db: sqlite3.Connection) -> None:
+    try:
+        application = value(db, "PRAGMA application_id")
+    except sqlite3.DatabaseError as error:
+        if _code(error) != sqlite3.SQLITE_NOTADB:
+            raise
+        application = None
+    if application != APPLICATION_ID:
+        raise Unusable("it is not a study written by deecl-fast")
+    check_version(value(db, "PRAGMA user_version"))
 
 
 def _read_in_place(path: Path) -> sqlite3.Connection | None:
