@@ -1,6 +1,7 @@
 """The `deecl-fast` command."""
 
 import argparse
+import io
 import os
 import sys
 import traceback
@@ -20,6 +21,8 @@ _INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    sys.stdout = sys.stdout or io.StringIO()  # pythonw has neither
+    sys.stderr = sys.stderr or io.StringIO()
     parser = Parser(prog="deecl-fast", description="Differential evolution on Numba kernels.")
     parser.add_argument("--version", action="version", version=f"deecl-fast {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)

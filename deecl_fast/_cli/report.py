@@ -1,7 +1,6 @@
 """`deecl-fast report`: the tables and figures of a stored study, or a picture of a run's log."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +8,9 @@ from .._checks import path
 from .._storage import files
 from .._study import Study
 from .._study.analysis import TESTS
+from .._study.markup import printable
 from .._study.store import locate
 from . import logged_run
-
-_ASCII = str.maketrans({"±": "~", "−": "-", "≈": "="})
 
 
 def add_to(commands: Any) -> None:
@@ -76,8 +74,4 @@ def show(text: str, folder: Path | None) -> None:
     """Print, also where the output's encoding lacks some of the characters."""
     if folder:
         text += f"\n\nThe report's files are in {folder}"
-    encoding = sys.stdout.encoding or "utf-8"
-    signs = {
-        code: sign for code, sign in _ASCII.items() if not chr(code).encode(encoding, "ignore")
-    }
-    print(text.translate(signs).encode(encoding, "backslashreplace").decode(encoding))
+    print(printable(text))

@@ -70,7 +70,7 @@ def run(options: argparse.Namespace) -> int:
 def _output_aside(wanted: bool) -> Iterator[None]:
     """Send what the user's code prints to stderr, from workers and the programs it runs too."""
     with contextlib.ExitStack() as stack:
-        if wanted:
+        if wanted and sys.__stdout__:
             stdout = os.dup(1)
             stack.callback(os.close, stdout)
             stack.callback(os.dup2, stdout, 1)

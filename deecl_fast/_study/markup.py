@@ -2,8 +2,10 @@
 
 import csv
 import io
+import locale
 import re
 import shutil
+import sys
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
@@ -14,6 +16,7 @@ from .._storage.text import guarded
 _GAP = "  "
 _NARROWEST_PROSE = 60
 _ROWS_ON_A_PAGE = 32
+_PLAIN_SIGNS = {"±": "~", "−": "-", "≈": "="}
 
 _MARKDOWN_ACTIVE = re.compile(r"[\\`*\[\]<>|$&~#@]|:(?=//)|(?<=www)\.|(?<![^\W_])_|_(?![^\W_])")
 _GREEK = (
@@ -45,6 +48,19 @@ class Table(NamedTuple):
 def one_line(text: str) -> str:
     """Without line breaks, and without the control codes that a terminal would obey."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def printable(text: str, escapes: str = "backslashreplace") -> str:
+    """Escapes what standard output cannot encode, such as a pipe on Windows.
+
+    Our own signs also give way to plain ones where `open` would by default refuse them.
+    """
+    output = getattr(sys.stdout, "encoding", None) or "utf-8"
+    encodings = (output, locale.getpreferredencoding(do_setlocale=False))
+    for sign, plain in _PLAIN_SIGNS.items():
+        if not all(sign.encode(encoding, "ignore") for encoding in encodings):
+            text = text.replace(sign, plain)
+    return text.encode(output, escapes).decode(output)
 
 
 def as_text(table: Table) -> str:
@@ -140,7 +156,8 @@ def _latex(text: str) -> str:
 
 
 def _text_cell(cell: str) -> str:
-    return one_line(cell) + " *" * isinstance(cell, Best)
+    text = printable(one_line(cell))
+    return f"{text} *" if isinstance(cell, Best) else text
 
 
 def _width(text: str) -> int:
@@ -168,4 +185,4 @@ def _fitting(columns: list[list[str]], room: int) -> list[list[list[str]]]:
 
 def _wrapped(paragraphs: list[str], width: int) -> str:
     width = max(width, _NARROWEST_PROSE)
-    return "\n".join(textwrap.fill(one_line(paragraph), width) for paragraph in paragraphs)
+    return "\n".join(textwrap.fill(printable(one_line(text)), width) for text in paragraphs)

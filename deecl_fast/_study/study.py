@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks
 from ..kernels.support.structs import Floats
 from . import analysis, store, tables, targets
-from .markup import FORMATS
+from .markup import FORMATS, printable
 from .records import Ledger, Run, Settings
 from .report import write_report
 
@@ -114,7 +114,8 @@ class Study:
         """Errors with tests, ranks, targets reached and failures: "text", "markdown", "latex"."""
         render = FORMATS[_checks.choice("format", format, FORMATS)]
         content = tables.overview(self._ledger, *self._testing(reference, test))
-        return "\n\n".join(map(render, content))
+        text = "\n\n".join(map(render, content))
+        return printable(text, "xmlcharrefreplace") if format == "markdown" else text
 
     def plot_convergence(self) -> "Figure":
         """The median error against evaluations, with its quartiles, for each function."""
