@@ -125,9 +125,12 @@ def points_of_first_batch():
 
 @contextmanager
 def in_process(function, *args, **kwargs):
-    """Run it in a process of its own, forked from one that has already done the imports."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__, "pytest"])
+    """Run it in a process of its own, if possible forked from one that has done the imports."""
+    if sys.platform == "win32":
+        context = multiprocessing.get_context("spawn")
+    else:
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload([__name__, "pytest"])
     process = context.Process(target=_as_terminal_job, args=(function, args, kwargs))
     process.start()
     try:
@@ -138,6 +141,7 @@ def in_process(function, *args, **kwargs):
 
 
 def _as_terminal_job(function, args, kwargs):
-    os.setpgid(0, 0)
+    if sys.platform != "win32":
+        os.setpgid(0, 0)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     function(*args, **kwargs)

@@ -12,14 +12,14 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures.process import BrokenProcessPool
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from . import cores
+from . import cores, startup
 from .pool import POLL
 from .transport import Failure, pack, unpack
 from .warden import Warden
@@ -34,7 +34,7 @@ class WorkerDied(BrokenProcessPool):
         self.code = code
 
     def __str__(self) -> str:
-        return f"a worker process {how_it_ended(self.code)}"
+        return f"a worker process {how_it_ended(self.code)}{startup.mpi_hint()}"
 
 
 def how_it_ended(code: int | None) -> str:
@@ -93,12 +93,11 @@ class _Hand:
         from loky.backend import get_context
 
         self._warden = warden
-        with _starting, _free_to_start() as stack:
+        with _starting, startup.free_to_start(), contextlib.ExitStack() as stack:
             self._pipe, theirs = multiprocessing.Pipe()
             if forked_job is None:  # loky's processes do not run the main script again
-                limits = cores.thread_limits(count)
                 self._process = get_context("loky").Process(
-                    target=_serve, args=(theirs,), env=limits
+                    target=_serve, args=(theirs,), env=startup.environment(count)
                 )
             else:
                 setting = (theirs, forked_job, self._pipe, warden, count)
@@ -133,22 +132,6 @@ class _Hand:
         self._pipe.close()
 
 
-@contextlib.contextmanager
-def _free_to_start() -> Iterator[contextlib.ExitStack]:
-    """Dask's workers are daemons, which may not. The new process inherits a block on Ctrl-C."""
-    with contextlib.ExitStack() as stack:
-        this = multiprocessing.current_process()
-        stack.callback(setattr, this, "daemon", this.daemon)
-        this.daemon = False
-        if sys.platform != "win32":
-            from multiprocessing import resource_tracker
-
-            resource_tracker.ensure_running()  # which would otherwise lift the block
-            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
-        yield stack
-
-
 def _serve_forked(pipe: Any, job: Any, parents_end: Any, warden: Warden, count: int) -> None:
     global _starting
     _starting = threading.Lock()
@@ -161,11 +144,7 @@ def _serve_forked(pipe: Any, job: Any, parents_end: Any, warden: Warden, count: 
 
 
 def _serve(pipe: Any, job: Any = None) -> None:
-    multiprocessing.current_process().daemon = False
-    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for the parent, which stops us
-    if sys.platform != "win32":
-        os.setsid()
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    startup.settle_in()
     with contextlib.suppress(EOFError, ConnectionError):
         packed = pipe.recv_bytes()
         job = _attempt(unpack, packed) if packed else job
@@ -175,7 +154,8 @@ def _serve(pipe: Any, job: Any = None) -> None:
             task, work = order
             reply = _attempt(task, job, work)
             for stream in (sys.stdout, sys.stderr):
-                _attempt(stream.flush)
+                with contextlib.suppress(Exception):  # it may be closed, or None under pythonw
+                    stream.flush()
             pipe.send(reply)
 
 
