@@ -1,7 +1,13 @@
 """Differential evolution with elite chaotic local search (DEECL), on Numba kernels."""
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
+
+# In a checkout, `kernels` is a link to the folder beside this one. Where Git makes no links, as on
+# Windows, it is a text file.
+if os.path.isfile(os.path.join(__path__[0], "kernels")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 from . import methods, problems
 from ._evaluation.simulation import Simulation

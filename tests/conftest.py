@@ -1,6 +1,5 @@
 import compileall
 import multiprocessing.util
-import os
 
 import pytest
 from hypothesis import settings
@@ -16,8 +15,8 @@ settings.load_profile("quick")
 # Its sockets need a short path, so it is chosen before any test moves the temporary folder.
 multiprocessing.util.get_temp_dir()
 # Hundreds of processes import the package, and PYTHONDONTWRITEBYTECODE would slow each.
-for folder in ("", "kernels"):
-    compileall.compile_dir(os.path.join(de.__path__[0], folder), quiet=2)
+for package in (de, de.kernels):
+    compileall.compile_dir(package.__path__[0], quiet=2)
 
 
 @pytest.fixture(params=WAYS, ids=lambda way: way.__name__)

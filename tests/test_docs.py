@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -47,7 +48,7 @@ def commands(page):
 
 @pytest.mark.parametrize("page", pages_with("sh"))
 def test_commands(page, tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     tested_later = [words for other in PAGES[PAGES.index(page) + 1 :] for words in commands(other)]
     for program, *arguments in commands(page):
         assert program == "deecl-fast"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import deecl_fast as de
 
-PACKAGE = Path(de.__file__).parent
+PACKAGE, KERNELS = Path(de.__file__).parent, Path(de.kernels.__file__).parent
 STEPS = """initialization parents mutation crossover bounds selection adaptation chaotic_search
     generation"""
 # Each may import from itself and from later lines.
@@ -37,8 +37,14 @@ def layer_of(parts):
     return next((name for name in (".".join(parts[:2]), parts[0]) if name in DEPTH), "__init__")
 
 
+def parts_of(path):
+    """Its module's name within the package. Without links, the kernels lie beside the package."""
+    root = PACKAGE if path.is_relative_to(PACKAGE) else KERNELS.parent
+    return path.relative_to(root).with_suffix("").parts
+
+
 def layers_imported(path):
-    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    package = ".".join(["deecl_fast", *parts_of(path)[:-1]])
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
@@ -47,17 +53,17 @@ def layers_imported(path):
 
 
 def test_a_folder_imports_only_from_those_after_it():
-    paths = {*PACKAGE.rglob("*.py"), *(PACKAGE / "kernels").rglob("*.py")}
+    paths = {*PACKAGE.rglob("*.py"), *KERNELS.rglob("*.py")}
     assert len(paths) > 100
     for path in paths:
-        own = layer_of(path.relative_to(PACKAGE).with_suffix("").parts)
+        own = layer_of(parts_of(path))
         assert own != "__init__" or path == PACKAGE / "__init__.py", f"{path} is in no layer"
         for other in layers_imported(path):
             assert other == own or DEPTH[other] > DEPTH[own], f"{path} imports from {other}"
 
 
 def test_the_top_of_the_kernels_is_the_paper():
-    found = {path.stem for path in (PACKAGE / "kernels").glob("*.py")}
+    found = {path.stem for path in KERNELS.glob("*.py")}
     assert found == {"__init__", *STEPS.split()}
 
 
