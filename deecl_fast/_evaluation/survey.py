@@ -25,6 +25,8 @@ from .._search.variables import native
 UNKNOWN = "unknown"  # in place of the digest of what cannot be compared
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, bytearray, range)
+_DATA = (*_PLAIN, np.float64, np.int64, np.ndarray, list, tuple, dict)
+_LOOKUPS = {"globals", "getattr", "vars"}
 _MOST_OBJECTS = 1_000_000
 # Objects from these modules are tools, of which each process has its own, and not data.
 _TOOLS = re.compile(
@@ -44,10 +46,33 @@ class Survey:
         self._deep, self._hashes = deep, dict[str, Any]()
         self._seen: dict[int, Any] = {}  # which keeps them alive, and so their ids apart
         self._unknown: set[str] = set()
+        self._modules: list[ModuleType] = []  # the user's, in the order met
+        self._names: set[str] = set()  # in all of the user's code that was met
         self._homes = {_package(root) for root in roots.values() if callable(root)}
         self._homes -= {*_SCIENTIFIC, *sys.stdlib_module_names}
         for name, root in roots.items():
             self._visit(name, root)
+
+    def widen(self) -> None:
+        """Add what may be reached in a module that is passed around, or by a computed name."""
+        while missed := self._missed():
+            for module, name in missed:
+                self._visit(*self._variable(module, name))
+
+    def _missed(self) -> list[tuple[ModuleType, str]]:
+        computes_names = bool(self._names & {*_LOOKUPS, "eval", "__dict__"})
+        return [
+            (module, name)
+            for module in self._modules
+            for name, value in vars(module).items()
+            if (module, name) not in self.variables and not name.startswith("__")
+            if name in self._names or (computes_names and type(value) in _DATA)
+        ]
+
+    def _meet(self, module: ModuleType) -> None:
+        is_script = module.__name__ == "__main__"  # whose functions carry their globals
+        if module not in self._modules and not is_script and self._is_users(module):
+            self._modules.append(module)
 
     def digests(self) -> dict[str, str]:
         """By names that mean something to the user."""
@@ -63,7 +88,9 @@ class Survey:
             self._add(name, [native(value)])
         elif len(self._seen) > _MOST_OBJECTS:
             self._unknown.add(name)
-        elif not isinstance(value, ModuleType):
+        elif isinstance(value, ModuleType):
+            self._meet(value)
+        else:
             try:
                 self._visit_object(name, value)
             except Exception:  # any object's own code may fail, or nest too deeply
@@ -134,8 +161,11 @@ class Survey:
         yield from ((f"{title}.{field}", item) for field, item in vars(function).items())
         if self._deep:
             names = {name for one in codes for name in one.co_names}
-            if names & {"globals", "getattr", "vars"}:
+            if names & _LOOKUPS:
                 names |= {c for one in codes for c in one.co_consts if isinstance(c, str)}
+            self._names |= names
+            if names & {"globals", "eval"} and (home := sys.modules.get(function.__module__)):
+                self._meet(home)
             yield from self._globals(function, sorted(names))
 
     def _globals(self, function: FunctionType, names: list[str]) -> Iterator[tuple[str, Any]]:

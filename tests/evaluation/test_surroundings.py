@@ -3,7 +3,9 @@
 import decimal
 import importlib
 import multiprocessing
+import os
 import sys
+import tempfile
 import threading
 from concurrent.futures import ProcessPoolExecutor
 
@@ -139,3 +141,69 @@ def test_a_moved_built_in_sends_no_survey_through_the_compiler():
     problem = de.problems.get("sphere", 3, shift=True)
     objective = Objective(problem, (), problem._space)
     assert Survey(objective.roots()).digests() == {}
+
+
+@pytest.fixture
+def write_module(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    names = []
+
+    def write(name, source):
+        (tmp_path / f"{name}.py").write_text(source)
+        importlib.invalidate_caches()
+        names.append(name)
+        return importlib.import_module(name)
+
+    yield write
+    for name in names:
+        del sys.modules[name]
+
+
+def value_in(pool, fun, **options):
+    return solve(fun, workers=pool, max_evals=1, **options).fun
+
+
+def test_a_value_that_only_looks_like_a_workers_own_is_replaced(write_module, tmp_path):
+    with spawned() as pool:
+        pid, ours = pool.submit(os.getpid).result(), os.getpid()
+        scratch = pool.submit(tempfile.gettempdir).result()
+        source = f"""import os
+STEPS, MESH, DATA = {pid}, "mesh-{pid}.txt", {os.path.join(scratch, "aaa")!r}
+SEED = int("{pid}")
+OWN = os.getpid()
+def state(): return [STEPS, MESH, DATA, SEED, OWN]
+def differs(x, expected): return sum(a != b for a, b in zip(state(), expected))
+"""
+        model = write_module("coincidences", source)
+        model.STEPS, model.SEED, model.OWN = 1000, ours, -1
+        model.MESH, model.DATA = f"mesh-{ours}.txt", os.path.join(scratch, "bbb")
+        assert value_in(pool, model.differs, args=(model.state(),)) == 0
+
+
+def test_what_each_process_makes_for_itself_stays_its_own(write_module):
+    write_module("naming", "from os import getpid as me\ndef unique(stem): return f'{stem}{me()}'")
+    source = """import atexit, os, shutil, tempfile
+from naming import unique
+SCRATCH = tempfile.mkdtemp()
+atexit.register(shutil.rmtree, SCRATCH)
+DECK, LOG = os.path.join(SCRATCH, "deck"), unique("log")
+def shared(x, others): return len({SCRATCH, DECK, LOG} & {*others})
+"""
+    model = write_module("scratching", source)
+    assert value_in(2, model.shared, args=([model.SCRATCH, model.DECK, model.LOG],)) == 0
+
+
+def test_none_is_a_setting_too_in_a_pool_that_has_imported_the_module(write_module):
+    model = write_module("limited", "LIMIT = 5\ndef cost(x): return LIMIT or 0")
+    with spawned() as pool:
+        assert value_in(pool, model.cost) == 5
+        model.LIMIT = None
+        assert value_in(pool, model.cost) == 0
+
+
+def test_a_module_that_is_an_argument_and_a_name_that_is_computed(write_module):
+    settings = write_module("handed", "STEPS = 1")
+    source = "A_MAX = 1\ndef cost(x, settings, k): return settings.STEPS + globals()[k + '_MAX']"
+    model = write_module("computing", source)
+    settings.STEPS, model.A_MAX = 20, 300
+    assert value_in(2, model.cost, args=(settings, "A")) == 320

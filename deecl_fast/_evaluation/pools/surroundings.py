@@ -19,6 +19,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from ..survey import UNKNOWN, Survey, digest
+from . import origins
 
 _INTERPRETER = uuid.uuid4()
 _replaced: set[tuple[Any, str]] = set()
@@ -30,22 +31,29 @@ class _Variable(NamedTuple):
     name: str
     digest: str
     packed: bytes | None
+    marks: set[str]
 
 
 class Surroundings:
     """Unpickling it brings that process into line with this one."""
 
     def __init__(self, roots: dict[str, Any], dumps: Callable[[Any], bytes]) -> None:
+        survey = Survey(roots)
+        named = set(survey.variables)
+        survey.widen()
         self._variables = []
-        for (owner, name), value in Survey(roots).variables.items():
+        for (owner, name), value in survey.variables.items():
             is_module = isinstance(owner, ModuleType)
             module = owner.__name__ if is_module else owner.__module__
-            if _is_imported(module) and "<locals>" not in getattr(owner, "__qualname__", ""):
-                packed = None
-                with contextlib.suppress(Exception):
-                    packed = dumps(value)
+            if not _is_imported(module) or "<locals>" in getattr(owner, "__qualname__", ""):
+                continue
+            packed = None
+            with contextlib.suppress(Exception):
+                packed = dumps(value)
+            if packed or (owner, name) in named:
                 holder = None if is_module else owner
-                self._variables.append(_Variable(module, holder, name, digest(value), packed))
+                variable = _Variable(module, holder, name, digest(value), packed, _marks(value))
+                self._variables.append(variable)
 
     def __reduce__(self) -> tuple[Any, ...]:
         mpmath = sys.modules.get("mpmath")
@@ -74,9 +82,11 @@ def _adopt(sender: Any, variables: list[_Variable], digits: int, bits: int | Non
 
 
 def _align(variable: _Variable, was_imported: bool) -> None:
-    owner, name = variable.owner or importlib.import_module(variable.module), variable.name
+    module = importlib.import_module(variable.module)
+    owner, name = variable.owner or module, variable.name
     own = vars(owner).get(name, _align)
-    if variable.digest == digest(own) or _is_private(own):
+    is_same = variable.digest != UNKNOWN and variable.digest == digest(own)
+    if is_same or _is_private(variable, own):
         return
     if variable.packed is None:
         if variable.digest == UNKNOWN:
@@ -87,15 +97,27 @@ def _align(variable: _Variable, was_imported: bool) -> None:
         )
     value = pickle.loads(variable.packed)
     is_blank = value is None or (type(value) in (list, dict) and not value)
-    if is_blank and was_imported and (owner, name) not in _replaced:
+    may_be_prepared = was_imported and (owner, name) not in _replaced
+    if is_blank and may_be_prepared and origins.may_start_blank(module, name):
         return  # a pool's initializer has filled it in
     setattr(owner, name, value)
     _replaced.add((owner, name))
 
 
-def _is_private(value: Any) -> bool:
-    """Whether an import has made it for this process alone: a scratch folder, or its own id."""
-    if not isinstance(value, str | Path | int):
+def _is_private(variable: _Variable, own: Any) -> bool:
+    """Whether each process makes its own, as a scratch folder, and the sender has kept its."""
+    if not variable.marks & _marks(own):
         return False
-    is_scratch = os.path.dirname(str(value)) == tempfile.gettempdir() and os.path.isdir(str(value))
-    return is_scratch or str(os.getpid()) in re.findall(r"\d+", str(value))
+    return origins.is_made_for_each_process(sys.modules[variable.module], variable.name)
+
+
+def _marks(value: Any) -> set[str]:
+    """What a value that was made for this process would share with one made for another."""
+    marks = set()
+    if isinstance(value, str | Path) or (type(value) is int and value.bit_length() < 64):
+        text, scratch = str(value), tempfile.gettempdir()
+        if str(os.getpid()) in re.findall(r"\d+", text):
+            marks.add("the process id")
+        if text.startswith(scratch + os.sep):
+            marks.add(f"a temporary name of {len(text) - len(scratch)} characters")
+    return marks
