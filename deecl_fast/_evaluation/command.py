@@ -1,36 +1,65 @@
 """An external program as an objective: a fresh folder, no shell, and the last line of output."""
 
-import contextlib
+import functools
 import hashlib
 import math
 import numbers
 import os
 import re
 import shutil
-import subprocess
-import tempfile
+import sys
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _checks
-from .._search.outcome import MOST_CONSTRAINTS, Report
-from .._search.variables import native
+from .._search.space import Space
+from .._search.variables import label, native
 from .._signals import uninterrupted
-from .._storage import text
+from . import template_checks
+from .folders import Folder
+from .output import ends_in_table, parse_line, tail
 from .pools.crew import how_it_ended
 from .pools.warden import Warden
+from .streams import STDERR, STDOUT, Streams
 from .templates import MOST_BYTES, Template, fill, names_in
 
-_STDOUT, _STDERR = "deecl-stdout.txt", "deecl-stderr.txt"
-_TAIL, _QUOTED = 2**16, 1000  # bytes of output that are read, and characters of it in an error
+_QUOTED = 1000  # characters of output in an error
 _SCRIPT = re.compile(r"(?i)[^-].*\.(py|r|jl|m|sh|bash|ps1|pl|rb|js|lua|tcl|jar)")
-_INVISIBLE = re.compile(r"\x1b\[[0-9;?]*[a-zA-Z]|[\ufeff\x00\x1a]")
+_CMD_SYNTAX = re.compile(r'["%!^&|<>\r\n]')
 
 
 class CommandError(RuntimeError):
     code: int | None = None
+
+
+class Workplace:
+    """What one attempt runs with. `variables` are added to the environment."""
+
+    def __init__(self, warden: Warden, timeout: float, variables: Mapping[str, str]) -> None:
+        self.warden, self.timeout, self.variables = warden, timeout, variables
+        self.streams, self._folder = Streams(), Folder()
+
+    @functools.cached_property
+    def folder(self) -> Path:
+        """Made on first use, so that a full disk fails an attempt and does not end the run."""
+        return self._folder.create()
+
+    def keep(self) -> None:
+        """The folder, with the program's output in it."""
+        self._folder.is_kept = True
+        self.streams.save(self.folder)
+
+    def close(self) -> None:
+        self.streams.close()
+        self._folder.close()
+
+
+class Reading(NamedTuple):
+    value: float
+    constraints: tuple[float, ...]
+    warning: str  # if they may not be what the user meant
 
 
 class Command:
@@ -49,7 +78,7 @@ class Command:
         own = [template.name for template in self._templates]
         if len({*own}) < len(own):
             raise ValueError(f"templates share one folder, so their names must differ; got {own}")
-        self._output = _STDOUT if output is None else _inside("output", output)
+        self._output = STDOUT if output is None else _inside("output", output)
         self._words = [_word(k, word) for k, word in enumerate(words)]
         self.__name__ = Path(self._words[0]).name
         self._programs = {}  # their paths, by position
@@ -57,9 +86,33 @@ class Command:
             if os.path.normpath(word) not in own and (found := _program(word, is_first=k == 0)):
                 self._programs[k] = found
 
-    def require_use_of(self, names: Sequence[str]) -> None:
-        sources = [word for k, word in enumerate(self._words) if k not in self._programs]
-        sources += [self._output, *(template.content for template in self._templates)]
+    def require_fit(self, space: Space) -> None:
+        self._require_use_of(space.labels)
+        if _is_batch_file(self._programs.get(0, self._words[0])):
+            in_words = set().union(*map(names_in, self._words))
+            _require_inert(self._words[1:])
+            for j, options in space.options.items():
+                if space.labels[j] in in_words:
+                    _require_inert(map(label, options))
+
+    def doubts(self, space: Space) -> list[str]:
+        """About the places where variables are filled in."""
+        found = [
+            f"in the command, {doubt}"
+            for doubt in template_checks.doubts("\n".join(self._texts()), space, has_columns=False)
+        ]
+        for template in self._templates:
+            doubts = template_checks.doubts(template.content, space, has_columns=True)
+            found += [f"in the template {template.name!r}, {doubt}" for doubt in doubts]
+        return found
+
+    def _texts(self) -> list[str]:
+        """What is filled in, but for the templates."""
+        words = [word for k, word in enumerate(self._words) if k not in self._programs]
+        return [*words, self._output]
+
+    def _require_use_of(self, names: Sequence[str]) -> None:
+        sources = [*self._texts(), *(template.content for template in self._templates)]
         used = set().union(*map(names_in, sources))
         if unused := [f"{{{name}}}" for name in names if name not in used]:
             others = sorted(f"{{{name}}}" for name in used - {*names} if name.isidentifier())
@@ -79,32 +132,46 @@ class Command:
                 parts[f"the program {path.name}"] = hashlib.sha256(path.read_bytes()).digest()
         return parts
 
-    def run(self, warden: Warden, timeout: float, x: Any) -> Report:
-        """The folder of an attempt that fails is kept."""
+    def run(self, place: Workplace, x: Any) -> Reading:
         params = x if isinstance(x, Mapping) else {f"x{j}": value for j, value in enumerate(x)}
         params = {k: native(v) for k, v in params.items()}
-        folder, has_failed = Path(tempfile.mkdtemp(prefix="deecl-")), False
+        for template in self._templates:
+            template.write(place.folder, params)
+        name = fill(self._output, params)
+        output = place.folder / name
+        before = output.read_bytes() if output.exists() else None
         try:
-            for template in self._templates:
-                template.write(folder, params)
-            words = [self._programs.get(k) or fill(w, params) for k, w in enumerate(self._words)]
-            output = folder / fill(self._output, params)
-            before = output.read_bytes() if output.exists() else None
-            _execute(words, folder, warden, timeout)
-            if before is not None and output.is_file() and output.read_bytes() == before:
+            _execute(self._filled_words(params, place.folder), place)
+            if before is not None and _holds(output, before):
                 raise CommandError(f"left the template {output.name!r} as it was")
-            value, *constraints = _numbers(folder, fill(self._output, params))
-            return Report(value, tuple(constraints))
+            return self._read(_last_lines(place, name))
         except CommandError as error:
-            has_failed, stderr = not warden.closed.is_set(), _tail(folder / _STDERR)[-_QUOTED:]
-            stdout = _tail(folder / _STDOUT)[-_QUOTED:] if error.code else ""
-            stream = "stderr" if stderr else "output"
-            ending = f"; its {stream} ends: {stderr or stdout}" if stderr or stdout else ""
-            error.args = (f"{self.__name__} {error} (folder {folder}){self._hint()}{ending}",)
+            ending = _ending(place.streams, with_stdout=bool(error.code))
+            error.args = (f"{self.__name__} {error} (folder {place.folder}){self._hint()}{ending}",)
             raise
-        finally:
-            if not has_failed:
-                shutil.rmtree(folder, ignore_errors=True)
+
+    def _filled_words(self, params: Mapping[str, Any], folder: Path) -> list[str]:
+        words = [self._programs.get(k) or fill(w, params) for k, w in enumerate(self._words)]
+        is_template = os.path.normpath(words[0]) in (one.name for one in self._templates)
+        if sys.platform == "win32" and is_template:  # or it would run the one in our directory
+            words[0] = str(folder / words[0])
+        if _is_batch_file(words[0]):
+            _require_inert(words[1:])
+        return words
+
+    def _read(self, lines: list[str]) -> Reading:
+        try:
+            value, *constraints = parse_line(lines[-1].strip())
+        except ValueError as error:
+            last = _checks.brief(lines[-1])
+            raise CommandError(f"ended its output with {last}, {error}") from None
+        warning = (
+            f"the output of {self.__name__} looks like a table. The first number of its last row "
+            "is taken as the value, and the others as constraints. If that is a time or a step, "
+            "print the value on a last line of its own; if it is right, print a line of text "
+            "before that row"
+        )
+        return Reading(value, tuple(constraints), warning if ends_in_table(lines) else "")
 
     def _hint(self) -> str:
         own = {template.name for template in self._templates}
@@ -150,15 +217,29 @@ def _program(word: str, is_first: bool) -> str | None:
     raise FileNotFoundError(f"the command's program {word!r} cannot be run{hint or ': not found'}")
 
 
-def _execute(words: list[str], folder: Path, warden: Warden, timeout: float) -> None:
-    """Output goes to files: a pipe would stay open for as long as any grandchild lives."""
-    with (folder / _STDOUT).open("wb") as out, (folder / _STDERR).open("wb") as err:
-        try:
-            with uninterrupted:
-                streams = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err}
-                process = warden.start(words, cwd=folder, **streams)
-        except OSError as error:
-            raise CommandError(f"could not be started: {error}") from None
+def _is_batch_file(program: str) -> bool:
+    return sys.platform == "win32" and program.rstrip(". ").lower().endswith((".bat", ".cmd"))
+
+
+def _require_inert(arguments: Iterable[str]) -> None:
+    """No quoting is safe, since a batch file parses its arguments again wherever it uses them."""
+    for argument in arguments:
+        if found := _CMD_SYNTAX.search(argument):
+            raise ValueError(
+                f"a .bat or .cmd file is run by cmd.exe, which would interpret the {found[0]!r} in "
+                f"the argument {_checks.brief(argument)}; pass that text in a template"
+            )
+
+
+def _execute(words: list[str], place: Workplace) -> None:
+    warden, timeout = place.warden, place.timeout
+    environment = {**os.environ, **place.variables, "PWD": str(place.folder)}
+    try:
+        with uninterrupted:
+            options = place.streams.options()
+            process = warden.start(words, cwd=place.folder, env=environment, **options)
+    except OSError as error:
+        raise CommandError(f"could not be started: {error}") from None
     is_late = threading.Event()
 
     def end_it() -> None:
@@ -166,14 +247,14 @@ def _execute(words: list[str], folder: Path, warden: Warden, timeout: float) -> 
         warden.end(process.pid, is_running=True)
 
     alarm = threading.Timer(timeout, end_it)
-    try:
-        if timeout < math.inf:  # `wait` with a time-out would poll, and come up to 50 ms late
-            alarm.start()
-        process.wait()
-    finally:
-        alarm.cancel()
-        warden.end(process.pid, is_running=process.returncode is None)
-        process.wait()
+    with process:
+        try:
+            if timeout < math.inf:  # `wait` with a time-out would poll, and come up to 50 ms late
+                alarm.start()
+            place.streams.follow(process)
+        finally:
+            alarm.cancel()
+            warden.end(process.pid, is_running=process.returncode is None)
     if process.returncode and is_late.is_set():
         raise CommandError(f"was ended at its timeout of {timeout:g} s")
     if process.returncode:
@@ -182,37 +263,26 @@ def _execute(words: list[str], folder: Path, warden: Warden, timeout: float) -> 
         raise failure
 
 
-def _tail(path: Path) -> str:
-    with path.open("rb") as file:
-        encoding, size = text.encoding_of(file.read(64)), file.seek(0, os.SEEK_END)
-        file.seek(max(0, size - _TAIL) // 4 * 4)
-        errors = text.LENIENT if encoding == "utf-8" else "replace"
-        return _INVISIBLE.sub("", file.read(_TAIL + 4).decode(encoding, errors)).strip()
+def _holds(file: Path, content: bytes) -> bool:
+    return file.is_file() and file.stat().st_size == len(content) and file.read_bytes() == content
 
 
-def _numbers(folder: Path, output: str) -> list[float]:
-    if not (folder / output).is_file():
-        raise CommandError(f"wrote no file {output!r}")
-    if not (lines := _tail(folder / output).splitlines()):
-        raise CommandError("printed nothing" if output == _STDOUT else f"left {output!r} empty")
-    try:
-        return parse_line(lines[-1].strip())
-    except ValueError as error:
-        raise CommandError(f"ended its output with {_checks.brief(lines[-1])}, {error}") from None
-
-
-def parse_line(line: str) -> list[float]:
-    """A comma between digits is a decimal mark if spaces or semicolons part the numbers."""
-    words = re.split(r"[ \t]*;[ \t]*|[ \t]+", line.rstrip(";, \t"))
-    if any(re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", word) for word in words):
-        raise ValueError("whose commas may part thousands; print numbers as 1234.5")
-    if len(words) == 1 and re.fullmatch(r"[-+−]?\d+,\d+([eEdD][-+]?\d+)?", words[0]):
-        raise ValueError("which may be one number or two; print a decimal point, or a space")
-    if len(words) > 1 and not re.search(r",[ \t]|[ \t],", line):
-        cells = [word.replace(",", ".") for word in words]
+def _last_lines(place: Workplace, output: str) -> list[str]:
+    if output in place.streams.files:
+        end = tail(place.streams.files[output])
+    elif (place.folder / output).is_file():
+        with (place.folder / output).open("rb") as file:
+            end = tail(file)
     else:
-        cells = " ".join(words).split(",")
-    with contextlib.suppress(ValueError):
-        if len(cells) <= 1 + MOST_CONSTRAINTS:
-            return [*map(text.number, cells)]
-    raise ValueError("which is not the value and then any constraints, as numbers alone")
+        raise CommandError(f"wrote no file {output!r}")
+    if not end:
+        raise CommandError("printed nothing" if output == STDOUT else f"left {output!r} empty")
+    return end.splitlines()
+
+
+def _ending(streams: Streams, with_stdout: bool) -> str:
+    if stderr := tail(streams.files[STDERR]):
+        return f"; its stderr ends: {stderr[-_QUOTED:]}"
+    if with_stdout and (stdout := tail(streams.files[STDOUT])):
+        return f"; its output ends: {stdout[-_QUOTED:]}"
+    return ""

@@ -51,9 +51,11 @@ class Objective:
         self.simulation = fun if isinstance(fun, Simulation) else None
         self._simulator = None
         if self.simulation:
-            self._simulator = Simulator(self.simulation, self, neighbours)
             self.simulation._require_fit(space, args, vectorized)
-            fun = self.simulation._function(space, self._simulator.warden)
+            if neighbours:
+                self.simulation._warn_of_doubts(space)
+            self._simulator = Simulator(self.simulation, self, neighbours)
+            fun = self.simulation._function
         self.fun, self.args, self.space, self.vectorized = fun, args, space, vectorized
         self._is_timed = is_timed
         self.function: Function | None = None

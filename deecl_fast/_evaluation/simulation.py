@@ -1,32 +1,33 @@
 """`Simulation`: an objective that may fail, hang or crash."""
 
 import contextlib
-import functools
 import math
 import os
-import signal
 import threading
 import traceback
+import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
 from time import perf_counter, time
 from typing import Any
 
 from .. import _checks
-from .._search.outcome import Outcome, Report
+from .._search.outcome import Answer, Outcome, Report
 from .._search.space import Space
 from ..kernels.support.structs import Floats
 from .answers import timed
-from .command import Command, CommandError
+from .command import Command, CommandError, Workplace
+from .folders import remove_abandoned_folders
+from .interruptions import Interrupted, Interruptions
+from .pools import cores
 from .pools.crew import Crew, WorkerDied
 from .pools.pool import Order, error_settings, perform
 from .pools.transport import Failure
 from .pools.warden import Warden
+from .streams import allow_open_files
 
 _MOST_RETRIES, _LONGEST_TIMEOUT = 1000, 1e9
 _LONGEST_ERROR = 4000  # characters
-_ENDINGS = {code for n in (signal.SIGINT, signal.SIGTERM) for code in (-n, 128 + n)}
-_SHUTDOWN = 1.0  # seconds in which a signal that has ended a simulation may reach its run too
+_MOST_DOUBTS = 5  # in one warning
 
 
 class Simulation:
@@ -78,9 +79,18 @@ class Simulation:
         """One plain attempt, to try it out: a failure raises, and a function has no time-out."""
         if not isinstance(self._run, Command):
             return self._run(x, *args)
-        with contextlib.closing(Warden()) as warden:
-            report = self._run.run(warden, self._timeout, x)
-        return Outcome(report.value, report.constraints) if report.constraints else report.value
+        with (
+            contextlib.closing(Workplace(Warden(), self._timeout, {})) as place,
+            contextlib.closing(place.warden),
+        ):
+            try:
+                value, constraints, warning = self._run.run(place, x)
+            except CommandError:
+                place.keep()
+                raise
+        if warning:
+            warnings.warn(warning, stacklevel=2)
+        return Outcome(value, constraints) if constraints else value
 
     def __repr__(self) -> str:
         return f"Simulation({self.__name__!r})"
@@ -91,13 +101,17 @@ class Simulation:
         if isinstance(self._run, Command):
             if args:
                 raise ValueError(f"args must be empty for a command, got {_checks.brief(args)}")
-            self._run.require_use_of(space.labels)
+            self._run.require_fit(space)
 
-    def _function(self, space: Space, warden: Warden) -> Any:
-        if not isinstance(self._run, Command):
-            return self._run
-        run = functools.partial(self._run.run, warden, self._timeout)
-        return lambda x: run(x if space.names else space.values(x))
+    def _warn_of_doubts(self, space: Space) -> None:
+        if isinstance(self._run, Command) and (doubts := self._run.doubts(space)):
+            if len(doubts) > _MOST_DOUBTS:
+                doubts[_MOST_DOUBTS:] = [f"and {len(doubts) - _MOST_DOUBTS} more"]
+            warnings.warn("; ".join(doubts), stacklevel=4)
+
+    @property
+    def _function(self) -> Callable[..., Any]:
+        return self if isinstance(self._run, Command) else self._run
 
 
 class Simulator:
@@ -108,27 +122,53 @@ class Simulator:
 
     def __init__(self, simulation: Simulation, objective: Any, neighbours: int) -> None:
         self._objective, self._timeout = objective, simulation._timeout
-        is_command = isinstance(simulation._run, Command)
-        self._is_apart = not is_command and (self._timeout < math.inf or neighbours != 1)
+        self._command = simulation._run if isinstance(simulation._run, Command) else None
+        self._is_apart = not self._command and (self._timeout < math.inf or neighbours != 1)
         self._neighbours, self._lock = max(1, neighbours), threading.Lock()
         self._crew: Crew | None = None
-        self.warden = Warden()
+        self._warden = Warden()
+        self._interruptions = Interruptions(self._warden, bool(self._command) or self._is_apart)
+        self._variables = cores.thread_limits(neighbours) if neighbours > 1 else {}
+        if self._command:
+            remove_abandoned_folders()
+            allow_open_files(neighbours)
 
     def close(self) -> None:
-        (self._crew or self.warden).close()
+        try:
+            (self._crew or self._warden).close()
+        finally:
+            self._interruptions.close()
 
     def __call__(self, x: Floats) -> Report:
-        report = self._attempt_apart(x) if self._is_apart else _attempt(self._objective, x)
-        error = report.failure and report.failure.error
-        if isinstance(error, CommandError | WorkerDied) and error.code in _ENDINGS:
-            self.warden.closed.wait(_SHUTDOWN)
-        if self.warden.closed.is_set():
-            raise CancelledError
+        """An attempt that a signal may have cut short is made again, if the run goes on at all."""
+        while True:
+            with contextlib.suppress(Interrupted):
+                if self._command:
+                    return self._attempt_command(self._command, x)
+                return self._attempt_function(x)
+
+    def _attempt_command(self, command: Command, x: Floats) -> Report:
+        space = self._objective.space
+        params = space.params(x) or space.values(x)
+
+        def run() -> Report:
+            reading = command.run(place, params)
+            return Report(reading.value, reading.constraints)
+
+        with contextlib.closing(Workplace(self._warden, self._timeout, self._variables)) as place:
+            report = self._interruptions.guard(lambda: _reported(run, self._objective, x))
+            if report.failure and isinstance(report.failure.error, CommandError):
+                place.keep()
         return report
+
+    def _attempt_function(self, x: Floats) -> Report:
+        if self._is_apart:
+            return self._interruptions.guard(lambda: self._attempt_apart(x))
+        return self._interruptions.guard(lambda: _attempt(self._objective, x))
 
     def _attempt_apart(self, x: Floats) -> Report:
         with self._lock:
-            self._crew = self._crew or Crew(self._objective, self._neighbours, self.warden)
+            self._crew = self._crew or Crew(self._objective, self._neighbours, self._warden)
         started, start = time(), perf_counter()
         try:
             return self._crew.perform(perform, Order(_attempt, x, error_settings()), self._timeout)
@@ -137,9 +177,13 @@ class Simulator:
 
 
 def _attempt(objective: Any, x: Floats) -> Report:
+    return _reported(lambda: objective.attempt(x), objective, x)
+
+
+def _reported(attempt: Callable[[], Answer], objective: Any, x: Floats) -> Report:
     started, start = time(), perf_counter()
     try:
-        answer = objective.attempt(x)
+        answer = attempt()
     except (Exception, SystemExit) as error:
         answer = _failed(objective, x, error)
     return timed(answer, started, perf_counter() - start)

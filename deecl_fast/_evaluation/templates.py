@@ -12,11 +12,11 @@ from .._storage import text
 MOST_BYTES = 64 * 2**20
 # ${name} is a shell's, and {name: 1} may be YAML's.
 _SPEC = r"(?!\})[<>^]?[-+]?\d*(?:\.\d+)?[deEfFgGs]?| \d*(?:\.\d+)?[deEfFgG]"
-_FIELD = re.compile(rf"(?<!\$)\{{([^{{}}\r\n]+?)(?::({_SPEC}))?\}}")
+FIELD = re.compile(rf"(?<!\$)\{{([^{{}}\r\n]+?)(?::({_SPEC}))?\}}")
 
 
 def names_in(content: str) -> set[str]:
-    return {match[1] for match in _FIELD.finditer(content)}
+    return {match[1] for match in FIELD.finditer(content)}
 
 
 def fill(content: str, params: Mapping[str, Any]) -> str:
@@ -25,7 +25,7 @@ def fill(content: str, params: Mapping[str, Any]) -> str:
             return match[0]
         return format(params[match[1]], match[2]) if match[2] else label(params[match[1]])
 
-    return _FIELD.sub(value, content)
+    return FIELD.sub(value, content)
 
 
 class Template:

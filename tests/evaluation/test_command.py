@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import sys
 import tempfile
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pandas as pd
 import pytest
 
 import deecl_fast as de
-from deecl_fast._evaluation.command import parse_line
+from deecl_fast._evaluation.output import parse_line
 
 from ..support import PATIENCE, assert_same, in_process, is_alive, solve, wait_until
 
@@ -178,3 +179,45 @@ def test_a_file_that_the_fresh_folder_lacks_is_pointed_out():
 def test_mistakes(mistake, message):
     with pytest.raises((TypeError, ValueError, FileNotFoundError), match=message):
         mistake()
+
+
+@pytest.mark.parametrize(("count", "threads"), [(1, 100), (2, 4)])
+def test_a_command_knows_its_folder_and_its_share_of_the_cores(count, threads, monkeypatch):
+    monkeypatch.setattr("loky.cpu_count", lambda: 8)
+    monkeypatch.setenv("OMP_NUM_THREADS", "100")
+    code = "import os; e = os.environ; assert os.path.samefile(e['PWD'], '.'); "
+    words = [sys.executable, "-S", "-c", code + "print(e['OMP_NUM_THREADS'])", "{a}{b}"]
+    assert solve(de.Simulation(words), bounds=SPACE, workers=count, max_evals=2).fun == threads
+
+
+def _many_at_once():
+    import resource
+
+    resource.setrlimit(resource.RLIMIT_NOFILE, (64, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+    options = {"method": de.methods.DE(pop_size=40), "max_evals": 40, "workers": 40}
+    assert solve(shell("sleep 1; echo {a}", "{b}"), bounds=SPACE, **options).nfev == 40
+
+
+def test_many_workers_do_not_run_out_of_files():
+    with in_process(_many_at_once) as process:
+        process.join(PATIENCE)
+        assert process.exitcode == 0
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="needs cmd.exe")
+def test_a_batch_file_gets_no_text_that_cmd_would_interpret():
+    Path("solver.bat").write_text("@echo %~1\n")
+    simulation = de.Simulation(["./solver.bat", "{s}"])
+    assert simulation({"s": "2 -1"}) == de.Outcome(2, (-1,))
+    for text in ("1&echo 2", "%PATH%", 'a"b', "1\n2"):
+        with pytest.raises(ValueError, match=r"run by cmd\.exe"):
+            simulation({"s": text})
+        with pytest.raises(ValueError, match=r"run by cmd\.exe") as caught:
+            solve(simulation, bounds={"s": de.Choice(["1", text])})
+        assert not hasattr(caught.value, "deecl_result")
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="needs cmd.exe")
+def test_a_batch_file_as_a_template():
+    Path("solver.bat").write_text("@echo {a}\n")
+    assert de.Simulation(["./solver.bat"], templates=["solver.bat"])({"a": 3}) == 3
