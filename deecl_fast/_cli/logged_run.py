@@ -48,8 +48,8 @@ def read(path: Path) -> LoggedRun:
 
 def _read(table: Table) -> LoggedRun:
     at: dict[str, Any] = {name: find(table.header, name) for name in _OWN_COLUMNS}
-    for name in (name for name, k in at.items() if k is None):
-        raise TableError(f"it has no column {name!r}")
+    if lacking := [name for name, k in at.items() if k is None]:
+        raise TableError(f"it has no column {lacking[0]!r}")
     names = {k: name for k, name in enumerate(table.header) if name}
     own = [
         k
@@ -68,12 +68,14 @@ def _read(table: Table) -> LoggedRun:
         failures += (folded(status) == "failed" for status in chunk.columns[at["status"]])
         causes.update(map(_kind, filter(None, chunk.columns[at["error"]])))
     whole = {k: _joined(arrays) for k, arrays in parts.items()}
-    order = np.argsort(numbers := np.array(ids, float), kind="stable")
+    numbers, has_failed = np.array(ids, float), np.array(failures, bool)
+    is_remark = np.isnan(numbers) & np.isnan(whole[at["value"]]) & ~has_failed  # such as units
+    order = np.argsort(numbers, kind="stable")
+    order = order[~is_remark[order]]
     value, violation, started, seconds = (whole[k][order] for k in numeric)
     elapsed = started + np.nan_to_num(seconds) - np.fmin.reduce(started, initial=np.inf)
     shown = {_shown(table.header[k]): whole[k][order] for k in own}
-    has_failed = np.array(failures, bool)[order]
-    return LoggedRun(numbers[order], has_failed, value, violation, elapsed, shown, causes)
+    return LoggedRun(numbers[order], has_failed[order], value, violation, elapsed, shown, causes)
 
 
 def _shown(column: str) -> str:

@@ -198,8 +198,10 @@ class Log:
         self._account = Account.restore(stored, table, spent)
         spared: dict[int, Row] = {}
         for name in stored.get("spares", ()):
+            if (path := before.parent / name) == self._path:
+                continue  # the user has made it the log
             with contextlib.suppress(OSError, TableError):  # its rows are then reported missing
-                rows = self._spares.adopt(before.parent / name, self._account)
+                rows = self._spares.adopt(path, self._account)
                 spared |= {row["id"]: row for row in rows}
         self._waiting = [*spared.values()]
         self._counted = self._spared = len(spared)

@@ -96,6 +96,14 @@ def test_a_resume_says_so_while_it_lasts_and_then_completes_the_log(pattern, fol
     assert ours.equals(whole) and ours.note.notna().any()
 
 
+def test_a_spare_file_may_become_the_log():
+    with blocked(), pytest.warns(RuntimeWarning):
+        solve(max_evals=30, **FILES)
+    [spare] = Path().glob("*.csv")
+    solve(log=spare, checkpoint="run")
+    assert ids(spare) == [*range(60)]
+
+
 def test_rows_that_nothing_can_take_are_reported_at_the_end_and_on_resume():
     solve(max_evals=10, **FILES)
     with blocked("*.csv"), pytest.warns(RuntimeWarning) as caught:

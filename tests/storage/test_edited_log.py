@@ -100,6 +100,13 @@ def test_a_row_without_an_id_counts_and_stays(typed):
     assert len(rows()) == 41
 
 
+def test_a_remark_is_no_point_and_stays():
+    solve(log=LOG, checkpoint="run", max_evals=30)
+    edit(lambda lines: [*lines, "the mesh was refined here\n"])
+    solve(log=LOG, checkpoint="run")
+    assert logged_run.read(LOG).ids.tolist() == [*range(60)] and "refined" in LOG.read_text()
+
+
 def test_rows_within_two_stray_quotes_are_pointed_out():
     solve(log=LOG, max_evals=30)
     edit(note('"', 5, 9))
