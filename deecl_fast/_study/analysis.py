@@ -47,6 +47,7 @@ class Comparison:
 class Ranking:
     """Average ranks by mean error, best first, over the problems that every method completed.
 
+    If there is no such problem, the methods that completed the fewest are left out until there is.
     The instances of a function are not independent evidence, so together they count once.
     """
 
@@ -108,8 +109,7 @@ def compare(ledger: Ledger, reference: str, test: str) -> list[Comparison]:
 def rank(ledger: Ledger) -> Ranking:
     from scipy import stats
 
-    methods = list(ledger.methods)
-    problems = tuple(p for p in ledger.problems if all(ledger.sample(p, m) for m in methods))
+    problems, methods = _complete_part(ledger)
     if not problems:
         return Ranking(ranks={}, p_value=math.nan, problems=())
     families = ledger.select(problems, methods).families().values()
@@ -123,6 +123,17 @@ def rank(ledger: Ledger) -> Ranking:
         functions=len(ranks),
         critical_difference=_nemenyi(*ranks.shape),
     )
+
+
+def _complete_part(ledger: Ledger) -> tuple[tuple[str, ...], list[str]]:
+    """Problems and methods such that each method has a sample on each problem."""
+    completed = {m: {p for p in ledger.problems if ledger.sample(p, m)} for m in ledger.methods}
+    while completed:
+        if common := set.intersection(*completed.values()):
+            return tuple(p for p in ledger.problems if p in common), list(completed)
+        fewest = min(map(len, completed.values()))
+        completed = {m: problems for m, problems in completed.items() if len(problems) > fewest}
+    return (), []
 
 
 def _ranks_on(ledger: Ledger, problem: str) -> np.ndarray:

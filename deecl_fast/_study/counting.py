@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._evaluation.constraints import parse_constraints
 from .._evaluation.objective import Objective
+from .._search.bounds import parse_points
 from .._search.outcome import Report
 from .._search.seeds import stream_keys
 from ..kernels.engine.state import HISTORY_SIZE
@@ -42,7 +43,7 @@ class CountedObjective:
         self.refused = False
         """The solver has asked for more than its budget, or after reaching its target."""
 
-    def __call__(self, x: ArrayLike) -> Any:
+    def __call__(self, x: ArrayLike | Mapping[str, Any]) -> Any:
         """The value at a point, or an array of the values at a matrix's rows, taken in order."""
         points = self._points(x)
         inside = ((self._low <= points) & (points <= self._high)).all(axis=-1)
@@ -56,14 +57,20 @@ class CountedObjective:
             rows[self._spent] = self.fun
         return np.array(list(rows.items()), np.float64).reshape(-1, 2)
 
-    def _points(self, x: ArrayLike) -> Floats:
-        points = _checks.floats("x", x)
+    def _points(self, x: Any) -> Floats:
+        """Rounding never takes a value out of the bounds that the solver was given."""
+        is_named = isinstance(x[0] if isinstance(x, list | tuple) and x else x, Mapping)
+        points = parse_points(self._space, "x", x) if is_named else _checks.floats("x", x)
         if points.ndim > 2 or points.shape[-1:] != self.x.shape:
             raise ValueError(
                 f"x must be a point of {len(self.x)} values, got shape {points.shape}; "
                 "a batch has a point in each row"
             )
-        return self._space.rounded(points)
+        if self._space.integer is None:
+            return points.copy()
+        low, high = self._space.bounds.T
+        within = (low <= points) & (points <= high)
+        return self._space.rounded(np.where(within, points.clip(self._low, self._high), points))
 
     def _value(self, point: Floats, is_inside: Any) -> float:
         with self._lock:

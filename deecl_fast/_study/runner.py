@@ -19,6 +19,7 @@ from .scheduling import perform_all
 from .settings import describe_case, describe_method
 from .store import Store, locate
 from .study import Study
+from .tables import unequal_terms
 
 
 def run_study(
@@ -65,6 +66,7 @@ def run_study(
     workers, path = _parse_workers(workers), None if out is None else locate("out", out)
     progress, ledger = _checks.flag("progress", progress), _blank_ledger(plan, parse_seed(seed))
     threads = prepare(plan)
+    _warn_of_unequal_terms(ledger)
     with deferred_termination(), contextlib.ExitStack() as stack:
         store = stack.enter_context(contextlib.closing(Store(path))) if path else None
         if store:
@@ -125,6 +127,12 @@ def _progress_bar(done: int, left: int) -> Any:
     from tqdm.auto import tqdm
 
     return tqdm(total=done + left, initial=done, unit="run")
+
+
+def _warn_of_unequal_terms(ledger: Ledger) -> None:
+    for caveat in unequal_terms(ledger):
+        remedy = "Give the solver the variables yourself, or state the problem in plain bounds"
+        warnings.warn(f"{caveat} {remedy}", stacklevel=3)
 
 
 def _warn_of_failures(ledger: Ledger) -> None:

@@ -1,6 +1,7 @@
 """What the tables of a study say."""
 
 import collections
+import itertools
 import math
 import textwrap
 from collections.abc import Iterable
@@ -10,7 +11,7 @@ from ..kernels.support.structs import Floats
 from . import analysis, targets
 from .analysis import ALPHA, Comparison, Summary
 from .markup import Best, Table
-from .records import Ledger, Run
+from .records import Ledger, Run, Settings
 
 _SIGNS = {"better": "+", "worse": "−", "similar": "≈", "untested": "?"}
 _TEST_NAMES = {
@@ -61,6 +62,7 @@ def rank_table(ledger: Ledger) -> Table:
     ranking = analysis.rank(ledger)
     rows = [[method, f"{rank:.2f}"] for method, rank in ranking.ranks.items()]
     notes = [] if math.isnan(ranking.p_value) else [significance(ranking)]
+    notes += unranked(ledger, ranking)
     notes += _left_out(ledger, ranking.problems, "for failed or missing runs")
     return Table(rank_title(ranking), ["method", "rank"], rows, notes=notes)
 
@@ -140,6 +142,23 @@ def significance(ranking: analysis.Ranking) -> str:
     )
 
 
+def unranked(ledger: Ledger, ranking: analysis.Ranking) -> list[str]:
+    methods = [method for method in ledger.methods if method not in ranking.ranks]
+    return [f"Not ranked, for failed or missing runs: {_some(methods)}."] if methods else []
+
+
+def unequal_terms(ledger: Ledger) -> list[str]:
+    """A caveat if our methods know something about the variables that a solver is not told."""
+    solvers = [label for label, method in ledger.methods.items() if method.get("method") is None]
+    problems = [label for label, case in ledger.problems.items() if _is_more_than_a_box(case)]
+    if not (problems and 0 < len(solvers) < len(ledger.methods)):
+        return []
+    return [
+        f"The comparison may be unfair to {_some(solvers)} on {_some(problems)}: the built-in "
+        "methods use log scales and unordered choices, which a solver's bounds do not show."
+    ]
+
+
 def rank_title(ranking: analysis.Ranking) -> str:
     over = counted(len(ranking.problems), "problem")
     if ranking.functions < len(ranking.problems):
@@ -192,7 +211,14 @@ def _caveats(ledger: Ledger) -> list[str]:
         notes.append(f"Runs ended at the error {stops}, and lower errors count as that.")
     if len(releases := {str(run.versions.get("deecl_fast")) for run in runs}) > 1:
         notes.append(f"The runs are from several releases: {', '.join(sorted(releases))}.")
-    return notes
+    return notes + unequal_terms(ledger)
+
+
+def _is_more_than_a_box(case: Settings) -> bool:
+    """A fixed variable has no scale, and two options have no order."""
+    log_ranges = itertools.compress(case["bounds"], case.get("log") or ())
+    has_log_scale = any(low < high for low, high in log_ranges)
+    return has_log_scale or any(len(options) > 2 for _, *options in case.get("options", ()))
 
 
 def _undercuts(value: float, optimum: float | None) -> bool:

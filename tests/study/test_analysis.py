@@ -1,5 +1,6 @@
 """The statistics, against SciPy on well-scaled data, exact counting and mpmath."""
 
+import io
 import math
 
 import mpmath
@@ -121,3 +122,36 @@ def test_a_failure_takes_its_cell_out_of_every_statistic():
     assert [c.verdict for c in study.compare()] == ["better", "untested"]
     assert study.ranking().problems == ("p",)
     assert "Left out for failed or missing runs: q." in study.table()
+
+
+FAILED = [None] * 5
+
+
+def test_the_others_are_ranked_when_a_method_fails_everywhere():
+    errors = {"a": {"p": A, "q": A}, "b": {"p": B, "q": B}}
+    with pytest.warns(RuntimeWarning):
+        study = study_of({"$broken^$": {"p": FAILED, "q": [0, 0, None, 0, 0]}} | errors)
+    assert study.ranking() == study_of(errors).ranking()
+    assert study.ranking().ranks == {"a": 1, "b": 2}
+    note = "Not ranked, for failed or missing runs: $broken^$."
+    assert note in study.table() and "Left out" not in study.table()
+    figure = study.plot_ranks()
+    figure.savefig(io.BytesIO())  # fails if a label is read as mathematics
+    assert note in figure.get_supxlabel() and figure.axes[0].get_xlim() == (0.8, 2.2)
+
+
+@pytest.mark.parametrize(
+    ("completed", "methods", "problems"),
+    [
+        ({"a": "pqr", "b": "pq", "c": ""}, "ab", "pq"),
+        ({"a": "pq", "b": "pq", "c": "p", "d": "q"}, "ab", "pq"),
+        ({"a": "pqr", "b": ""}, "a", "pqr"),
+        ({"a": "p", "b": "q"}, "", ""),
+    ],
+)
+def test_those_that_completed_the_fewest_problems_are_not_ranked(completed, methods, problems):
+    errors = {m: {p: A if p in done else FAILED for p in "pqr"} for m, done in completed.items()}
+    with pytest.warns(RuntimeWarning):
+        study = study_of(errors)
+    assert (tuple(study.ranking().ranks), study.ranking().problems) == ((*methods,), (*problems,))
+    assert "Not ranked" in study.plot_ranks().get_supxlabel()

@@ -1,6 +1,7 @@
 """The critical-difference diagram (Demšar 2006)."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 
 from matplotlib import ticker
@@ -10,19 +11,23 @@ from matplotlib.figure import Figure
 from .. import analysis
 from ..markup import one_line
 from ..records import Ledger
-from ..tables import rank_title, significance
+from ..tables import rank_title, significance, unranked
 from .sheet import CHARACTER_WIDTH, VERBATIM
 
-_AXIS_WIDTH, _ROW, _ABOVE, _BELOW = 4.6, 0.2, 0.95, 0.45  # inches
+_AXIS_WIDTH, _ROW, _ABOVE, _KEY_LINE = 4.6, 0.2, 0.95, 0.15  # inches
+_KEY_COLUMNS = 90
 _BAR_GAP = 0.5  # rows
 
 
 def ranks(ledger: Ledger) -> Figure:
     """Each method hangs from its average rank. Bars join those that Nemenyi's test cannot part."""
-    ranking, count = analysis.rank(ledger), len(ledger.methods)
+    ranking = analysis.rank(ledger)
+    count = len(ranking.ranks)
     bars = list(_cliques(list(ranking.ranks.values()), ranking.critical_difference))
     top = 1 + _BAR_GAP * len(bars)
-    axes = _axis(ledger, rows=top + math.ceil(count / 2))
+    key = [*_key(ranking, bool(bars)), *map(one_line, unranked(ledger, ranking))]
+    lines = [line for text in key for line in textwrap.wrap(text, _KEY_COLUMNS)]
+    axes = _axis(list(ranking.ranks), rows=top + math.ceil(count / 2), key_lines=len(lines))
     for place, (method, rank) in enumerate(ranking.ranks.items()):
         side = int(2 * place >= count)
         _hang(axes, one_line(method), rank, top + (count - 1 - place if side else place), side)
@@ -31,7 +36,7 @@ def ranks(ledger: Ledger) -> Figure:
     figure = axes.get_figure()
     assert isinstance(figure, Figure)
     figure.suptitle(f"{rank_title(ranking)}; 1 is best", size=10)
-    figure.supxlabel(_key(ranking, bool(bars)), size=8)
+    figure.supxlabel("\n".join(lines), size=8, **VERBATIM)
     return figure
 
 
@@ -44,12 +49,13 @@ def _cliques(ranks: list[float], critical: float) -> Iterator[tuple[float, float
             yield low, ranks[reached := last]
 
 
-def _axis(ledger: Ledger, rows: float) -> Axes:
-    margin = 0.9 + CHARACTER_WIDTH * max(map(len, ledger.methods))
-    width, height = _AXIS_WIDTH + 2 * margin, _ABOVE + _ROW * rows + _BELOW
-    box = margin / width, _BELOW / height, _AXIS_WIDTH / width, _ROW * rows / height
+def _axis(methods: list[str], rows: float, key_lines: int) -> Axes:
+    margin = 0.9 + CHARACTER_WIDTH * max(map(len, methods), default=0)
+    below = _KEY_LINE * (key_lines + 1)
+    width, height = _AXIS_WIDTH + 2 * margin, _ABOVE + _ROW * rows + below
+    box = margin / width, below / height, _AXIS_WIDTH / width, _ROW * rows / height
     axes = Figure((width, height)).add_axes(box)
-    axes.set(xlim=(0.8, len(ledger.methods) + 0.2), ylim=(rows, 0), yticks=[])
+    axes.set(xlim=(0.8, max(1, len(methods)) + 0.2), ylim=(rows, 0), yticks=[])
     axes.xaxis.tick_top()
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     axes.spines[["left", "right", "bottom"]].set_visible(False)
@@ -63,12 +69,12 @@ def _hang(axes: Axes, method: str, rank: float, row: float, side: int) -> None:
     axes.text(edge, row, text, ha="left" if side else "right", va="center", **VERBATIM)
 
 
-def _key(ranking: analysis.Ranking, has_bars: bool) -> str:
+def _key(ranking: analysis.Ranking, has_bars: bool) -> list[str]:
     if math.isnan(ranking.p_value):
-        return "Too few methods or problems for a test."
+        return ["Too few methods or problems for a test."]
     bars = (
         "A thick bar joins methods within the critical difference."
         if has_bars
         else "No two are that close."
     )
-    return f"{significance(ranking)}\n{bars}"
+    return [significance(ranking), bars]
