@@ -1,0 +1,45 @@
+"""The picture of a log can be read, whatever the range of its numbers."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import deecl_fast as de
+from deecl_fast._cli import log_picture, logged_run
+
+LOG_RANGES = [
+    (1, 5),
+    (1.1, 9),
+    (2.2, 25),
+    (2e3, 3e4),
+    (1.9e-12, 5.1e-11),
+    (0.002, 0.19),
+    (1e-12, 1),
+]
+LINEAR_RANGES = [(1e-4, 3e-4), (-4e5, 9e5), (-100.02, -99.97)]
+
+
+def labels_shown(axis):
+    low, high = axis.get_view_interval()
+    ticks = [*axis.get_major_ticks(), *axis.get_minor_ticks()]
+    return {
+        t.get_loc(): t.label1 for t in ticks if low <= t.get_loc() <= high and t.label1.get_text()
+    }
+
+
+@pytest.mark.parametrize("value_range", [(2, 30), (1e-250, 1e90)])
+def test_tick_labels_are_true_and_apart(value_range, tmp_path):
+    variables = [de.Real(*ends, log=True) for ends in [value_range, *LOG_RANGES]] + LINEAR_RANGES
+    de.minimize(lambda x: x[0], variables, max_evals=200, seed=1, log=tmp_path / "run.csv")
+    figure = log_picture.figure_of(logged_run.read(tmp_path / "run.csv"))
+    figure.draw_without_rendering()
+    assert [axes.get_xscale() for axes in figure.axes[-7:]] == ["log"] * 4 + ["linear"] * 3
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        labels = labels_shown(axis)
+        boxes = [label.get_window_extent().padded(1) for label in labels.values()]
+        assert len(boxes) >= 2, axis.get_label_text()
+        assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2)), labels
+        if axis.get_scale() == "log":
+            read = [float(label.get_text().replace("−", "-")) for label in labels.values()]
+            np.testing.assert_allclose(read, list(labels))
