@@ -88,19 +88,19 @@ def test_de_follows_the_strategy_that_scipy_means(strategy):
     assert stats.ks_2samp(errors(problem, 200, method=method, max_evals=300), theirs).pvalue > ALPHA
 
 
-def auto_errors(scale=1.0, origin=0.0, gain=1.0, offset=0.0):
+def auto_errors(budget, scale=1.0, origin=0.0, gain=1.0, offset=0.0):
     def fun(points):
         return gain * reference.rosenbrock((points - origin) / scale) + offset
 
     bounds = np.outer(np.broadcast_to(scale, 6), [-5, 5]) + origin
-    options = {"method": "auto", "max_evals": 1500, "vectorized": True}
+    options = {"method": "auto", "max_evals": budget, "vectorized": True}
     found = [de.minimize(fun, bounds, seed=seed, **options).fun for seed in range(20)]
-    return np.maximum((np.array(found) - offset) / gain, 1e-6)
+    return (np.array(found) - offset) / gain
 
 
 @pytest.fixture(scope="module")
 def plain():
-    return auto_errors()
+    return auto_errors(300)
 
 
 @pytest.mark.parametrize(
@@ -108,9 +108,10 @@ def plain():
     [{"scale": np.geomspace(1e-9, 1e9, 6)}, {"origin": 1e3}, {"gain": 1e-20}, {"offset": 1e3}],
 )
 def test_auto_does_not_depend_on_units_or_offsets(change, plain):
-    changed = auto_errors(**change)
-    assert np.median(plain) < 1e-5 and np.median(changed) < 1e-5
-    assert stats.ks_2samp(plain, changed).pvalue > ALPHA
+    """Seed by seed and in mid-descent, as converged runs differ only by rounding, which varies."""
+    assert np.median(plain) > 1e-3
+    assert np.isclose(auto_errors(300, **change), plain, rtol=0.25, atol=0).mean() > 0.5
+    assert np.median(auto_errors(1500, **change)) < 1e-10
 
 
 def test_auto_with_a_thousand_variables():
