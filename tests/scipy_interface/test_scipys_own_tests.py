@@ -48,7 +48,7 @@ def test_passes_with_our_function(name):
 
 
 def test_l1_search_finds_the_best_basin_as_often_as_a_plain_best1bin():
-    rate, runs = 0.70, 400  # of the model in bench/infeasible_rule.py
+    rate, runs = 0.7, 400  # about that of the model in bench/infeasible_rule.py
     found = sum(in_best_basin(search(de.differential_evolution, seed)[0]) for seed in range(runs))
     assert stats.binomtest(found, runs, rate, alternative="less").pvalue > ALPHA
 
