@@ -19,6 +19,9 @@ class Chain(Part):
     member: int
     finished: bool
 
+    def is_valid(self, s: State, rows: int) -> bool:
+        return self.member < s.population.room
+
 
 @struct
 class Elite(Part):
@@ -27,6 +30,9 @@ class Elite(Part):
     per_coordinate: Setting[bool]  # K advances after each coordinate, not after each step
     size: int
     k: float
+
+    def is_valid(self, s: State, rows: int) -> bool:
+        return self.size <= s.population.room
 
 
 @kernel

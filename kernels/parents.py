@@ -22,6 +22,9 @@ class Parents(Part):
     random_count: Setting[int]
     drawn: Indices = array(BEST + 1, "capacity")
 
+    def is_valid(self, s: State, rows: int) -> bool:
+        return bool((self.drawn < len(s.population.value)).all())
+
 
 @kernel
 def choose_uniformly(s: State, parents: Parents) -> None:

@@ -32,6 +32,13 @@ _COPIED_AT_ONCE = 512  # coordinates, for a compiled objective: a small part of 
 _P = TypeVar("_P", bound=Part)
 
 
+class Room(NamedTuple):
+    """The rows that a stored run needs, which may be more than its recipe now plans."""
+
+    members: int = 0
+    batch: int = 0
+
+
 class Blueprint(NamedTuple):
     """All that decides a state's layout and program."""
 
@@ -39,7 +46,7 @@ class Blueprint(NamedTuple):
     task: Task
     shown: bool  # the user's units differ from the coordinates of the search
     measure_spread: bool
-    rows: int  # that a stored population or batch needs
+    room: Room
     levels: int = 0  # values whose first hits are timed
 
 
@@ -86,7 +93,7 @@ class Layout:
             "show": variables.show if blueprint.shown else None,
         }
         self._bindings = _bindings(recipe, *self._hooks.values())
-        self._room = max(recipe.size, recipe.room, blueprint.rows)
+        self._room = max(recipe.size, recipe.room, blueprint.room.members)
         self.sizes = sizes = self._core_sizes(blueprint) | recipe.sizes
         kinds = {name: kind for binding in self._bindings for name, kind in binding.parts}
         lengths = [State.nbytes(sizes), *(kind.nbytes(sizes) for kind in kinds.values())]
@@ -112,7 +119,8 @@ class Layout:
         return self._assemble()
 
     def _core_sizes(self, blueprint: Blueprint) -> dict[str, int]:
-        dim, capacity = blueprint.task.dim, max(self._room, self.recipe.largest_batch)
+        dim = blueprint.task.dim
+        capacity = max(self._room, self.recipe.largest_batch, blueprint.room.batch)
         return {
             "dim": dim,
             "width": padded(dim),
@@ -138,12 +146,22 @@ class Layout:
         population.best_shown[:] = state.batch.shown[:] = state.tally.mark = math.nan
         population.room, population.order[:] = self._room, np.arange(len(population.order))
         operators = self._link(state)
-        for kind, offset in self.parts.values():
-            part = state.neighbour(kind, offset)
-            part.lay_out(self.sizes)
-            for name, value in self.recipe.values[kind].items():
-                part.assign(name, operators[bind(value)] if callable(value) else value)
+        for title in self.parts:
+            self._set_up(state, title, operators)
         return state
+
+    def reset(self, state: State, title: str) -> None:
+        """Put a part back as the recipe starts it."""
+        kind, offset = self.parts[title]
+        state.neighbour(kind, offset).erase(self.sizes)
+        self._set_up(state, title, self._link(state))
+
+    def _set_up(self, state: State, title: str, operators: dict[Binding, int]) -> None:
+        kind, offset = self.parts[title]
+        part = state.neighbour(kind, offset)
+        part.lay_out(self.sizes)
+        for name, value in self.recipe.values[kind].items():
+            part.assign(name, operators[bind(value)] if callable(value) else value)
 
     def _link(self, state: State) -> dict[Binding, int]:
         """Write the program. Returns each kernel's `Operator`."""

@@ -47,7 +47,8 @@ def _(method: methods.Auto, task: Task) -> Recipe:
         Stage("shrink", shrinking.shrink),
     ]
     recipe.observe, recipe.reads_constraints = observation.observe, True
-    recipe.remark = _remark_on_noise
+    recipe.remark, recipe.has_long_stages = _remark_on_noise, True
+    recipe.one_mode_parts = (sampling.Sampler,)
     recipe.set(Findings, budget=budget, era_length=length, era_end=length)
     recipe.sizes |= _sampler_sizes(task)
     recipe.room = restarts.size_for(min(budget, restarts.LONGEST_ERA * dim), dim)
@@ -73,11 +74,12 @@ def _spread_over_workers(recipe: Recipe, dim: int) -> None:
     stages = {stage.name: stage for stage in recipe.cycle} | {"generation": GENERATION}
     copies = range(1, _SEARCHES) if "local" in stages and dim <= _MOST_SAMPLED else ()
     further = [stages["local"]._replace(name=f"local {k}", own=Descent) for k in copies]
-    stages["sample"] = Stage("stream", streaming.propose, streaming.accept, "sampling")
-    recipe.cycle, recipe.streams = [*stages.values(), *further], [stages["sample"], GENERATION]
     if dim <= _MOST_SAMPLED:
+        stages["sample"] = Stage("stream", streaming.propose, streaming.accept, "sampling")
+        recipe.streams = [stages["sample"], GENERATION]
         recipe.sizes["brood"] = max(recipe.sizes["brood"], streaming.LARGEST_BROOD)
         recipe.largest_batch = max(recipe.largest_batch, streaming.LARGEST_BROOD)
+    recipe.cycle = [*stages.values(), *further]
 
 
 def _sampler_sizes(task: Task) -> dict[str, int]:

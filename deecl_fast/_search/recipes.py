@@ -71,14 +71,17 @@ class Recipe:
     values: dict[type[Part], dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))
     sizes: dict[str, int] = field(default_factory=dict)  # of the parts' own axes
     room: int = 0  # for members, if a later population can exceed the first
+    least_size: int | None = None  # of the population, if that changes its size
     spare_share: float = 0.0  # rows for an archive or opposite points, over the population's size
     largest_batch: int = 0  # if it can exceed the population
     observe: Kernel | None = None  # see `Program`
     reads_constraints: bool = False  # singly, in `Batch.constraints`
+    has_long_stages: bool = False  # so that a generation may take any number of evaluations
     # What a user must know of the best value if it is noisy, given access to the parts:
     remark: Callable[[Callable[[Any], Any], float], str] | None = None
     # For an asynchronous search, if the method has such a form:
     streams: list[Stage] = field(default_factory=list)  # of single trials; the last never dries up
+    one_mode_parts: tuple[type[Part], ...] = ()  # they start afresh if a run changes its mode
 
     def __post_init__(self) -> None:
         self.follow("rand1bin")
@@ -175,7 +178,7 @@ def _(method: methods.JADE, task: Task) -> Recipe:
 def _(method: methods.LSHADE, task: Task) -> Recipe:
     size = max(method.pop_size or max(18 * task.dim, method.final_pop_size), task.given)
     recipe = _current_to_pbest(Recipe(size, "midpoint"), method, method.memory_size)
-    recipe.streams = [GENERATION]
+    recipe.least_size, recipe.streams = method.final_pop_size, [GENERATION]
     recipe.cycle += [REMEMBER, Stage("shrink", shrinking.shrink)]
     recipe.set(Generation, learn=success_history.learn)
     recipe.set(

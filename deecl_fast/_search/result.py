@@ -33,6 +33,11 @@ _REASONS = {
     Status.CALLBACK: "Stopped by the callback.",
     Status.INTERRUPTED: "Interrupted by an exception.",
 }
+_SPENT = (Status.MAX_EVALS, Status.MAX_TIME, Status.PATIENCE)
+_NO_GENERATION = (
+    "No generation ran to its end, so this was little more than a random search; "
+    'for so few evaluations, use the method "auto".'
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,6 +70,7 @@ class Result:
     nfailed: int = 0
     """Points at which a `Simulation` failed."""
     _noise: str = ""  # what `fun` means, if the method has found noise
+    _has_evolved: bool = True  # otherwise no generation has been completed
 
     @property
     def success(self) -> bool:
@@ -77,7 +83,8 @@ class Result:
         if self.nfev and self.violation == 0 and not math.isfinite(self.fun):
             reason = reason.partition(";")[0].rstrip(".") + "; check the objective and the bounds."
         failures = f"{self.nfailed:,} of {self._spent:,} points failed." if self.nfailed else ""
-        return " ".join(filter(None, (self._flaw(), reason, failures, self._noise)))
+        advice = "" if self._has_evolved or self.status not in _SPENT else _NO_GENERATION
+        return " ".join(filter(None, (self._flaw(), reason, advice, failures, self._noise)))
 
     @property
     def _spent(self) -> int:

@@ -14,7 +14,7 @@ from .. import _checks, methods
 from ..kernels.engine import engine, gate
 from ..kernels.engine.state import EVALUATED, MISSING, SKIPPED, Batch, State
 from ..kernels.support.structs import Floats, Part
-from .assembly import Blueprint, compiled, layout_for
+from .assembly import Blueprint, Room, compiled, layout_for
 from .bounds import parse_start
 from .outcome import Notes, key_of
 from .recipes import Task
@@ -96,8 +96,8 @@ class Inbox(NamedTuple):
 
 
 class Search:
-    def __init__(self, setup: Setup, rows: int = 0, levels: int = 0) -> None:
-        """Make room for `rows` of a stored population or batch, and for `Tally.levels`."""
+    def __init__(self, setup: Setup, room: Room | None = None, levels: int = 0) -> None:
+        """Make room for a stored run, and for `Tally.levels`."""
         self.setup, space = setup, setup.space
         self.seed = parse_seed(setup.seed)
         self.max_evals = setup.max_evals or EVALS_PER_VARIABLE * space.dim
@@ -107,8 +107,9 @@ class Search:
         self.asked = False  # an Optimizer is waiting for `tell`
         given = 0 if setup.x0 is None else len(setup.x0)
         task = Task(space.dim, self.max_evals, given, setup.asynchronous)
+        shown, room = not space.is_plain, room or Room()
         self.layout = layout_for(
-            Blueprint(setup.method, task, not space.is_plain, setup.measure_spread, rows, levels)
+            Blueprint(setup.method, task, shown, setup.measure_spread, room, levels)
         )
         self.state, self.phases = (state := self.layout.blank_state()), self.layout.phases
         state.random.key, self.noise_key = stream_keys(self.seed)
@@ -237,6 +238,7 @@ class Search:
             population_fun=values[:size].copy(),
             history=_history(state),
             _noise=remark(self.part, fun) if (remark := self.layout.recipe.remark) else "",
+            _has_evolved=state.progress.generations > 0 or self.layout.recipe.has_long_stages,
         )
 
     def _with_early_values(self) -> State:

@@ -8,20 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from .. import methods
+from .. import _checks, methods
 from .._checks import brief
+from .._search.bounds import parse_points
 from .._search.search import Search, Setup
+from .._search.seeds import parse_seed
 from .._search.space import Space
 from .._search.variables import label
 from .._version import __version__
 from ..kernels.engine.state import RECALLED
-from . import container, files, format_1, notes, snapshot
+from . import container, files, format_1, notes, patches, snapshot
 from .clerk import is_false_start
 from .container import CheckpointError, Record
 
 
 def dumps(search: Search, path: Path | None = None) -> bytes:
-    """`path` is where it will lie."""
+    return encode(capture(search, path), search)
+
+
+def encode(state: Record, search: Search) -> bytes:
+    """A snapshot: what `capture` has given, and the known values."""
+    return container.encode(container.merge(state, notes.capture_values(search.notes)))
+
+
+def capture(search: Search, path: Path | None) -> Record:
+    """All but the known values, which only ever grow. `path` is where it will lie."""
     setup = search.setup
     header: dict[str, Any] = {
         "written_by": __version__,
@@ -39,14 +50,12 @@ def dumps(search: Search, path: Path | None = None) -> bytes:
         "tol": setup.tol,
         "folder": path and str(path.parent),
     }
-    return container.encode(
-        container.merge(
-            Record(header, {} if setup.x0 is None else {"x0": setup.x0}),
-            notes.capture_space(setup.space),
-            notes.capture(search.notes),
-            notes.capture_polish(search.polish_log),
-            snapshot.capture(search),
-        )
+    return container.merge(
+        Record(header, {} if setup.x0 is None else {"x0": setup.x0}),
+        notes.capture_space(setup.space),
+        notes.capture(search.notes),
+        notes.capture_polish(search.polish_log),
+        snapshot.capture(search),
     )
 
 
@@ -63,18 +72,33 @@ def loads(
             record, journal = format_1.upgrade(record, rest, seal), []
         else:
             journal = container.decode_journal(rest, seal)
+        arrived = _apply_patches(record, journal)
         stored = _stored_setup(record, wanted)
         setup = _continued(stored, wanted or stored._replace(max_evals=max_evals))
-        search = Search(setup, snapshot.rows_needed(record))
-        _restore(search, record, journal)
+        search = Search(setup, snapshot.room_needed(record))
+        _restore(search, record, arrived)
+        for earlier in (record, *journal):
+            notes.restore_values(search.notes, earlier)
+        _require_within_budget(search)
+        if folder and search.notes.log and (before := record.header.get("folder")):
+            _follow(search.notes.log, Path(before), folder)
     except CheckpointError:
         raise
-    except (LookupError, TypeError, ValueError) as error:
+    except container.NONSENSE as error:
         raise CheckpointError(f"{_suspect(record)}: {error!r}") from None
-    _require_within_budget(search)
-    if folder and search.notes.log and (before := record.header.get("folder")):
-        _follow(search.notes.log, Path(before), folder)
     return search
+
+
+def _apply_patches(record: Record, journal: list[Record]) -> list[Record]:
+    """Bring the snapshot up to the latest patch. Returns the values that have arrived since."""
+    arrived: list[Record] = []
+    for entry in journal:
+        if patches.is_patch(entry):
+            patches.apply(entry, record)
+            arrived.clear()
+        else:
+            arrived.append(entry)
+    return arrived
 
 
 def _follow(log: dict[str, Any], before: Path, now: Path) -> None:
@@ -115,18 +139,20 @@ def _stored_setup(record: Record, wanted: Setup | None) -> Setup:
     if wanted is not None:
         _require_same("method", header["method"], wanted.method.name)
     kind = type(methods.get(header["method"]) if wanted is None else wanted.method)
+    space = notes.restore_space(record, warn=wanted is None)
+    target, patience = header["target"], header.get("patience")
     return Setup(
         kind(**header["settings"]),
-        notes.restore_space(record, warn=wanted is None),
-        header["max_evals"],
-        header["seed"],
-        arrays.get("x0"),
-        header["target"],
+        space,
+        _checks.count("max_evals", header["max_evals"]),
+        parse_seed(int(header["seed"])),
+        parse_points(space, "x0", arrays["x0"]).reshape(-1, space.dim) if "x0" in arrays else None,
+        None if target is None else _checks.real("target", target),
         header["problem"],
         header["constraints"],
         header["scipy"],
-        header.get("patience"),
-        header.get("tol", 0.0),
+        None if patience is None else _checks.count("patience", patience),
+        _checks.real("tol", header.get("tol", 0.0), 0),
         "steady" in header,
     )
 
@@ -178,17 +204,15 @@ def _require_same(name: str, stored: Any, wanted: Any) -> None:
         )
 
 
-def _restore(search: Search, record: Record, journal: list[Record]) -> None:
+def _restore(search: Search, record: Record, arrived: list[Record]) -> None:
     header = record.header
-    snapshot.restore(search, record)
-    notes.restore(search.notes, record)
-    for arrived in journal:
-        snapshot.replay(search, arrived)
-        notes.restore(search.notes, arrived)
+    snapshot.restore(search, record, arrived)
+    for entry in (record, *arrived):
+        notes.restore(search.notes, entry)
     if search.steady and "steady" not in header and search.progress.batches:
         search.steady.take_over()
     search.asked, search.fingerprint = header["asked"], header["objective"]
-    search.polish_log = notes.restore_polish(record)
+    search.polish_log = notes.restore_polish(record, search.setup.space)
 
 
 def _require_within_budget(search: Search) -> None:

@@ -14,10 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAGIC = b"\x89DEECL\r\n"
-VERSION = 2
+VERSION = 3
 
 _PREFIX = struct.Struct("<8sIIQQ")  # magic, version, CRC of the body, sizes of header and arrays
 PREFIX_SIZE = _PREFIX.size
+
+NONSENSE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
+"""What reading may raise where a file holds the wrong things under the right checksums."""
 
 
 class CheckpointError(ValueError):
@@ -70,7 +73,7 @@ def decode(content: bytes | memoryview, seal: int = 0) -> tuple[Record, memoryvi
     try:
         header = json.loads(bytes(body[:header_size]))
         return Record(header, _arrays(header.pop("arrays"), body[header_size:])), content[end:]
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
+    except NONSENSE as error:
         raise CheckpointError(f"it is damaged: {error}") from None
 
 

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._search.outcome import Notes
+from .. import _checks
+from .._search.bounds import parse_bounds, parse_space
+from .._search.outcome import MOST_CONSTRAINTS, Notes
 from .._search.search import PolishLog
 from .._search.space import Space
-from .._search.variables import label, literal
+from .._search.variables import Choice, Real, label, literal
 from .container import Record
+from .validation import require
 
 _SCALARS = ("known", "known_columns", "constraint_count", "feasible_count", "log")
 
@@ -24,40 +27,69 @@ def capture_space(space: Space) -> Record:
 
 
 def restore_space(record: Record, warn: bool) -> Space:
-    """An option that is no literal comes back as its label."""
-    (header, arrays), options = record, {}
-    names = tuple(header.get("names") or ()) or None
+    """It is checked as a user's would be. An option that is no literal comes back as its label."""
+    header, arrays = record
+    bounds, names = parse_bounds(arrays["bounds"]), header.get("names")
+    logs = arrays.get("logarithmic", np.zeros(len(bounds), bool))
+    variables: list[Any] = [
+        Real(low, high, log=log) for (low, high), log in zip(bounds, logs, strict=True)
+    ]
     for j, labels, literals in header.get("options", ()):
-        pairs = zip(labels, literals, strict=True)
-        options[j] = tuple(ast.literal_eval(code) if code else text for text, code in pairs)
+        require(bounds[j].tolist() == [0, len(labels) - 1], "a choice has lost some options")
+        variables[j] = Choice([*map(_option, labels, literals)])
         if warn and names and None in literals:
             message = f"a file cannot hold the options of {names[j]!r}, so they are now text"
             warnings.warn(f"{message}: {labels}", stacklevel=6)
-    return Space(arrays["bounds"], arrays.get("integer"), arrays.get("logarithmic"), names, options)
+    given = dict(zip(names, variables, strict=True)) if names else variables
+    return parse_space(given, arrays.get("integer"))
 
 
-def capture(notes: Notes, values_before: int = 0, keys: Any = None) -> Record:
-    """For the journal: without so many of the first values, and with only these points' info."""
-    new = [*itertools.islice(reversed(notes.values.items()), len(notes.values) - values_before)]
+def _option(text: str, code: str | None) -> Any:
+    try:
+        return ast.literal_eval(code) if code else str.__str__(text)
+    except SyntaxError:
+        raise ValueError(f"an option reads {code!r}") from None
+
+
+def capture(notes: Notes, keys: Any = None) -> Record:
+    """With `keys`, only those points' info."""
     infos = {key.hex(): info for key, info in notes.infos.items() if keys is None or key in keys}
     header: dict[str, Any] = {name: getattr(notes, name) for name in _SCALARS}
+    return Record({"notes": header | {"infos": infos, "handed": [*notes.handed.items()]}}, {})
+
+
+def capture_values(notes: Notes, before: int = 0) -> Record:
+    """The known and cached values, less so many of the first."""
+    new = [*itertools.islice(reversed(notes.values.items()), len(notes.values) - before)]
     arrays: dict[str, Any] = {
         "recall.keys": np.frombuffer(b"".join([key for key, _ in new]), np.uint8).reshape(-1, 16),
         "recall.sizes": np.array([len(numbers) // 8 for _, numbers in new], np.uint16),
         "recall.numbers": np.frombuffer(b"".join([numbers for _, numbers in new])),
     }
-    header |= {"infos": infos, "handed": [*notes.handed.items()]}
-    return Record({"notes": header}, arrays if new else {})
+    return Record({}, arrays if new else {})
 
 
 def restore(notes: Notes, record: Record) -> None:
     """Adds to what earlier records have given."""
     if header := record.header.get("notes"):
-        vars(notes).update({name: header[name] for name in _SCALARS}, handed=dict(header["handed"]))
-        notes.infos |= {bytes.fromhex(key): info for key, info in header["infos"].items()}
+        vars(notes).update({name: header[name] for name in _SCALARS})
+        _checks.count("constraint_count", notes.constraint_count, 0)
+        require(notes.constraint_count <= MOST_CONSTRAINTS, "it has too many constraints")
+        if notes.known_columns:
+            count, others = notes.known_columns
+            notes.known_columns = None if count is None else int(count), [*map(str, others)]
+        notes.handed = {int(id): float(time) for id, time in header["handed"]}
+        for key, (violation, value, info) in header["infos"].items():
+            notes.infos[bytes.fromhex(key)] = [float(violation), float(value), info]
+
+
+def restore_values(notes: Notes, record: Record) -> None:
     if "recall.keys" in (arrays := record.arrays):
         keys, numbers = arrays["recall.keys"].tobytes(), arrays["recall.numbers"].tobytes()
-        ends = [0, *(8 * arrays["recall.sizes"].cumsum(dtype=np.int64)).tolist()]
+        sizes = arrays["recall.sizes"]
+        ends = [0, *(8 * sizes.cumsum(dtype=np.int64)).tolist()]
+        is_whole = len(keys) == 16 * len(sizes) and ends[-1] == len(numbers)
+        require(is_whole and (sizes >= 2).all(), "its known values are not whole")
         for k, (start, end) in enumerate(itertools.pairwise(ends)):
             notes.values[keys[16 * k : 16 * k + 16]] = numbers[start:end]
 
@@ -74,11 +106,15 @@ def capture_polish(log: PolishLog | None) -> Record:
     return Record({"polish": [log.occasion, log.value, log.violation]}, arrays)
 
 
-def restore_polish(record: Record) -> PolishLog | None:
+def restore_polish(record: Record, space: Space) -> PolishLog | None:
     header, arrays = record
     if not header["polish"]:
         return None
     (occasion, value, violation), digests = header["polish"], arrays["polish.digests"].tolist()
     values = dict(zip(digests, arrays["polish.values"].tolist(), strict=True))
-    constraints = dict(zip(digests, map(tuple, arrays.get("polish.constraints", ())), strict=False))
-    return PolishLog(occasion, arrays["polish.x"].copy(), value, violation, values, constraints)
+    margins = arrays.get("polish.constraints", ())  # in format 2, the first points may lack them
+    constraints = dict(
+        zip(digests[len(digests) - len(margins) :], map(tuple, margins), strict=True)
+    )
+    x = arrays["polish.x"].reshape(space.dim).copy()
+    return PolishLog(occasion, x, float(value), float(violation), values, constraints)

@@ -1,4 +1,4 @@
-"""When a checkpoint is written, and whether as a snapshot or as values for its journal."""
+"""When a checkpoint is written, and whether as a snapshot or as an entry in its journal."""
 
 import contextlib
 import warnings
@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 
 from .._search.outcome import key_of
-from .._search.search import Rows, Search
-from . import files, notes
+from .._search.search import Search
+from . import checkpoint, container, files, notes, patches
 from .checkpoint import dumps, loads
 from .clerk import is_false_start
-from .container import CheckpointError, Record, checksum, encode, merge
+from .container import CheckpointError, Record, merge
 from .log import Log
 from .snapshot import arrivals
 
 _INTERVAL = 1.0  # seconds between saves for a cheap objective, ...
 _COST_RATIO = 30  # ... or this many times what the last one took, if that is longer
+_SHORT_JOURNAL = 2**18  # bytes; a longer one may not outgrow its snapshot
 
 
 def save(path: Path, search: Search) -> None:
@@ -58,7 +59,7 @@ class Saver:
         """A failure is only a warning: ending the run would lose more than going on may."""
         start = perf_counter()
         try:
-            if not (self._snapshot_of == self._moment() and self._append_values()):
+            if not (self._stored and self._append()):
                 self._write_snapshot()
             self._warned = False
         except OSError as error:
@@ -74,42 +75,61 @@ class Saver:
         search = self._search
         polished = len(search.polish_log.values) if search.polish_log else -1
         arrivals = search.steady and search.steady.arrivals
-        return search.progress.batches, search.tally.calls, arrivals, polished, search.fingerprint
+        counts = search.progress.batches, search.tally.calls, arrivals, polished
+        return *counts, search.notes.constraint_count, search.fingerprint
 
     def _write_snapshot(self) -> None:
-        self._snapshot_of: tuple[Any, ...] | None = None
+        self._stored: Record | None = None
         if self._log:
             self._log.flush(sync=True)
-        content = dumps(self._search, self._path)
+        state = checkpoint.capture(self._search, self._path)
+        content = checkpoint.encode(state, self._search)
         files.replace(self._path, content)
-        self._checksum, self._saved = checksum(content), self._search.inbox.status.copy()
-        self._snapshot_of, self._synced_at = self._moment(), perf_counter()
+        self._checksum, self._synced_at = container.checksum(content), perf_counter()
+        self._journal_room = max(len(content), _SHORT_JOURNAL)
+        self._note_saved(patches.copy_of(state))
+
+    def _note_saved(self, stored: Record) -> None:
+        """`stored` is the state as of the snapshot and its patches."""
+        self._stored, self._saved_at = stored, self._moment()
+        self._statuses = self._search.inbox.status.copy()
         self._recalls = len(self._search.notes.values)
 
-    def _append_values(self) -> bool:
-        """Returns whether it worked. If not, the journal's end is unknown: a snapshot is due."""
-        status = self._search.inbox.status
-        rows = np.flatnonzero((status != self._saved) & (self._search.steady is None))
+    def _append(self) -> bool:
+        """Returns False if a snapshot is due: the journal is long, or its end is unknown."""
         # Waiting for the disk after every value would cost a 50 ms objective up to a tenth.
         sync = perf_counter() >= self._synced_at + _INTERVAL
         if self._log:
             self._log.flush(sync)
-        content = encode(self._news(rows), self._checksum) if len(rows) else b""
-        moment, self._snapshot_of = self._snapshot_of, None
+        stored, self._stored = self._stored, None
+        assert stored
+        news = self._news(stored)
+        content = container.encode(news, self._checksum) if news else b""
+        self._journal_room -= len(content)
+        if self._journal_room < 0:
+            return False
         try:
             files.append(self._path, content, sync)
         except OSError:
             return False
         if sync:
             self._synced_at = perf_counter()
-        self._saved[rows], self._snapshot_of = status[rows], moment
-        self._recalls = len(self._search.notes.values)
+        if news and patches.is_patch(news):
+            patches.apply(news, stored)
+        self._note_saved(stored)
         return True
 
-    def _news(self, rows: Rows) -> Record:
+    def _news(self, stored: Record) -> Record | None:
         search = self._search
+        recalls = notes.capture_values(search.notes, self._recalls)
+        if self._moment() != self._saved_at:
+            state = checkpoint.capture(search, self._path)
+            return merge(patches.difference(stored, state), recalls)
+        rows = np.flatnonzero(search.inbox.status != self._statuses)
+        if search.steady or not len(rows):
+            return None
         keys = {*map(key_of, search.points[rows])} if search.notes.infos else ()
-        return merge(arrivals(search, rows), notes.capture(search.notes, self._recalls, keys))
+        return merge(arrivals(search, rows), notes.capture(search.notes, keys), recalls)
 
 
 @contextlib.contextmanager

@@ -3,16 +3,21 @@
 The form knows nothing of padding, scratch space or the numbers of stages and phases.
 """
 
+import collections
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._search.assembly import bind
+from .. import _checks
+from .._search.assembly import Room, bind
+from .._search.recipes import Stage
 from .._search.search import Rows, Search
-from ..kernels.support.structs import Part
+from ..kernels.support.structs import Part, Struct
 from . import flights
 from .container import Record, merge
+from .validation import require, require_valid
 
 _COUNTS = {
     "tally": ("spent", "calls", "history_shift", "failed", "repeats", "gained_at", "mark"),
@@ -44,32 +49,37 @@ def capture(search: Search) -> Record:
     return merge(record, flights.capture(search)) if search.steady else record
 
 
-def rows_needed(record: Record) -> int:
-    arrays = record.arrays
-    return max(len(arrays["members.x"]), record.header["counts"]["first"] + len(arrays["batch.x"]))
+def room_needed(record: Record) -> Room:
+    header, arrays = record
+    members = len(arrays["members.x"])
+    first = _checks.count("the batch's first row", header["counts"]["first"], 0)
+    require(first <= members, "the batch starts beyond the population")
+    last = first + len(arrays["batch.x"])
+    rows = flights.rows_needed(header["steady"], members) if "steady" in header else last
+    return Room(max(members, last) if header["phase"] == "initial" else members, rows)
 
 
-def restore(search: Search, record: Record) -> None:
-    """Into a blank search. A part that the record lacks, or has in another version, stays blank."""
-    state, (header, arrays) = search.state, record
+def restore(search: Search, record: Record, arrived: list[Record]) -> None:
+    """Into a blank search, with the values that have arrived since.
+
+    A part starts afresh if the record lacks it, or has it in a form that does not fit.
+    """
+    state, header = search.state, record.header
     for at, names in _COUNTS.items():
         for name in names:
-            setattr(getattr(state, at), name, header["counts"][name])
+            _assign(getattr(state, at), name, header["counts"][name])
     search.phases = tuple(dict.fromkeys([*search.phases, *header["evaluations"], header["phase"]]))
     for phase, count in header["evaluations"].items():
-        state.tally.evaluations[search.phases.index(phase)] = count
+        state.tally.evaluations[search.phases.index(phase)] = _checks.count(phase, count, 0)
     _restore_core(search, record)
-    outdated = set()
-    for title, part in _parts_with_memory(search):
-        stored = header["parts"].get(title, {})
-        if stored.get("version") == part.version:
-            _restore_part(title, part, stored, arrays)
-        else:
-            outdated.add(title)
+    for values in arrived:
+        _replay(search, values)
+    outdated = _restore_parts(search, record)
     if "steady" in header:
         flights.restore(search, record, outdated)
     elif state.progress.batches:
         _find_stage(search, header, outdated)
+    require_valid(search)
 
 
 def arrivals(search: Search, rows: Rows) -> Record:
@@ -79,7 +89,7 @@ def arrivals(search: Search, rows: Rows) -> Record:
     return Record({}, {"rows": rows, **arrays})
 
 
-def replay(search: Search, record: Record) -> None:
+def _replay(search: Search, record: Record) -> None:
     inbox, arrays, rows = search.inbox, record.arrays, record.arrays["rows"]
     for name in ("value", "violation", "status"):
         getattr(inbox, name)[rows] = arrays[name]
@@ -128,8 +138,8 @@ def _restore_core(search: Search, record: Record) -> None:
     if not batch.constraints.size:  # the method may once have read them
         batch.constraint_count, arrays["batch.constraints"] = 0, arrays["batch.constraints"][:, :0]
     for name, view in _core_arrays(search).items():
-        if arrays[name].shape != view.shape:
-            raise ValueError(f"{name} has the shape {arrays[name].shape}, not {view.shape}")
+        shape = arrays[name].shape
+        require(shape == view.shape, f"{name} has the shape {shape}, not {view.shape}")
         view[...] = arrays[name]
 
 
@@ -139,28 +149,72 @@ def _parts_with_memory(search: Search) -> Iterator[tuple[str, Part]]:
             yield title, search.state.neighbour(kind, offset)
 
 
+def _restore_parts(search: Search, record: Record) -> set[str]:
+    """Returns the names of those that start afresh."""
+    (header, arrays), outdated = record, set()
+    changes_mode = ("steady" in header) != search.setup.asynchronous
+    unfit = search.layout.recipe.one_mode_parts if changes_mode else ()
+    awaited = _rows_awaited(search, header)
+    for title, part in _parts_with_memory(search):
+        stored = header["parts"].get(title, {})
+        if stored.get("version") != part.version or isinstance(part, unfit):
+            outdated.add(title)
+            continue
+        _restore_part(title, part, stored, arrays)
+        if not part.is_valid(search.state, awaited.get(title, 0)):
+            outdated.add(title)
+            search.layout.reset(search.state, title)
+            warnings.warn(
+                f"the checkpoint's memory of {title} is damaged, so that starts afresh; "
+                "all points and values are kept",
+                stacklevel=2,
+            )
+    return outdated
+
+
+def _rows_awaited(search: Search, header: dict[str, Any]) -> dict[str, int]:
+    """For each part, how many rows of a batch may yet come to its stage."""
+    if "steady" in header:
+        by_stage = flights.rows_awaited(search, header["steady"])
+    else:
+        by_stage = {stage.name: search.batch.last for stage in _takers(search, header)[:1]}
+    rows = collections.defaultdict[str, int](int)
+    for stage in search.layout.stages:
+        for title, _ in bind(stage.accept, stage).parts if stage.accept else ():
+            rows[title] = max(rows[title], by_stage.get(stage.name, 0))
+    return rows
+
+
 def _restore_part(title: str, part: Part, scalars: dict[str, Any], arrays: dict[str, Any]) -> None:
     for name, owner, field in part.memory():
         if isinstance(blank := getattr(owner, field), np.ndarray):
             stored = arrays[f"{title}.{name}"]
+            require(stored.ndim == blank.ndim, f"{title}.{name} has the shape {stored.shape}")
             shared = tuple(map(slice, np.minimum(blank.shape, stored.shape)))  # room may differ
             blank[shared] = stored[shared]
         else:
-            setattr(owner, field, scalars[name])
+            _assign(owner, field, scalars[name])
+
+
+def _assign(owner: Struct, field: str, value: Any) -> None:
+    """A struct would take any integer, and cut it to fit."""
+    is_count = owner.members[field] is int
+    setattr(owner, field, _checks.count(field, value, 0) if is_count else value)
+
+
+def _takers(search: Search, header: dict[str, Any]) -> list[Stage]:
+    """The stages that could take a stored batch: its own, or else any like it."""
+    alike = [one for one in search.layout.stages if one.accept and one.phase == header["phase"]]
+    return [stage for stage in alike if stage.name == header["stage"]] or alike
 
 
 def _find_stage(search: Search, header: dict[str, Any], outdated: set[str]) -> None:
     """The batch goes to its own stage, or to one like it, or else only through the gate."""
-    stages, progress = search.layout.stages, search.progress
-    able = [
-        stage
-        for stage in stages
-        if stage.accept and stage.phase == header["phase"]
-        if outdated.isdisjoint(dict(bind(stage.accept, stage).parts)) and not progress.unheeded
-    ]
-    own = [stage for stage in able if stage.name == header["stage"]]
-    if able:
-        progress.stage = stages.index((own or able)[0])
+    progress, takers = search.progress, _takers(search, header)
+    stage = takers[0] if takers and not progress.unheeded else None
+    if stage and stage.accept and outdated.isdisjoint(dict(bind(stage.accept, stage).parts)):
+        progress.stage = search.layout.stages.index(stage)
+        progress.closing |= bool(outdated) or stage.name != header["stage"]
     else:
-        progress.stage, progress.unheeded = search.state.program.cycle_start - 1, True
-    progress.closing |= bool(outdated) or not own
+        progress.stage = search.state.program.cycle_start - 1
+        progress.closing = progress.unheeded = True

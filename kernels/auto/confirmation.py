@@ -35,6 +35,13 @@ class Jury(Part):
     violations: Floats = array(_CANDIDATES)  # of the constraints' means
     levels: Floats = array(_CANDIDATES, SINGLE_CONSTRAINTS)  # those means
 
+    def is_valid(self, s: State, rows: int) -> bool:
+        return bool(
+            self.leader_count <= _LEADERS
+            and self.alive <= _CANDIDATES
+            and (self.order < _CANDIDATES).all()
+        )
+
 
 @kernel
 def propose(s: State, jury: Jury, found: Findings, sampler: Sampler) -> bool:

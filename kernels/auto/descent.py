@@ -18,6 +18,8 @@ from .findings import Findings, Roughness, is_sound
 from .line_search import Line
 from .projection import Polytope
 
+START, MEASURE, PROBE, TRY = range(4)  # the values of `Descent.task`
+
 
 @struct
 class Descent(Part):
@@ -58,6 +60,17 @@ class Descent(Part):
     pending: int
     work: Setting[Floats] = array("width")
     limits: Polytope
+
+    def is_valid(self, s: State, rows: int) -> bool:
+        is_under_way = rows > 0 and self.task != START
+        return bool(
+            self.task <= TRY
+            and self.count <= s.box.dim
+            and self.rows <= len(self.here)
+            and max(rows, self.pending) <= len(self.waiting)
+            and (self.waiting < len(self.readings)).all()
+            and (not is_under_way or (self.count > 0 and self.rows > s.box.dim))
+        )
 
 
 @helper

@@ -12,12 +12,11 @@ from ..initialization import draw_point
 from ..support.jit import helper, inline, kernel
 from . import differences, directions, neighbours, roughness, steps
 from .algebra import assign
-from .descent import Descent, approach, is_blind, noise, put_point, read
+from .descent import MEASURE, PROBE, START, TRY, Descent, approach, is_blind, noise, put_point, read
 from .findings import EXACT, Findings, can_afford, note_repeat
 from .line_search import continue_line
 
-# What to do next. The first four are the values of `Descent.task`.
-_START, _MEASURE, _PROBE, _TRY, _PLAN, _RECOVER, _END = range(7)
+_PLAN, _RECOVER, _END = range(TRY + 1, TRY + 4)  # what may come next, beside a task
 _SHARE = 0.1  # of the evaluations, below which another search starts
 _MIXED_EXTRA = 0.2
 _CONSTRAINED_EXTRA = 0.7
@@ -78,7 +77,7 @@ def _start_if_due(s: State, d: Descent, found: Findings) -> int:
     d.rival, d.retries = value if violation == 0.0 else math.inf, 0
     found.searches += 1
     directions.reset(s, d)
-    return _START if d.count else _END
+    return START if d.count else _END
 
 
 @inline
@@ -98,12 +97,12 @@ def _is_too_rough(s: State, share: float) -> bool:
 @inline
 def _put_points(s: State, d: Descent) -> int:
     """Fill the batch for the present task. Returns the number of rows."""
-    if d.task == _MEASURE:
+    if d.task == MEASURE:
         return roughness.put_line(s, d)
-    if d.task == _PROBE:
+    if d.task == PROBE:
         return differences.put_probes(s, d)
     d.waiting[0] = 0
-    if d.task == _TRY:
+    if d.task == TRY:
         put_point(s, d)
     else:  # a hair away: its value shows if the objective is smooth, and it is never recalled
         draw_point(s, 0)
@@ -113,11 +112,11 @@ def _put_points(s: State, d: Descent) -> int:
 
 @inline
 def _next_task(s: State, d: Descent, found: Findings) -> int:
-    if d.task == _START:
+    if d.task == START:
         task = _after_start(s, d, found)
-    elif d.task == _MEASURE:
+    elif d.task == MEASURE:
         task = _after_measuring(s, d, found)
-    elif d.task == _PROBE:
+    elif d.task == PROBE:
         task = _after_probes(s, d, found)
     else:
         task = _after_trial(s, d, found)
@@ -132,7 +131,7 @@ def _plan(s: State, d: Descent, found: Findings) -> int:
     is_settled = d.roughness.share < EXACT and d.line.fall < _SETTLED * noise(s, d)
     if is_settled and steps.violation(s, d, d.here) == 0.0:
         return _END
-    return _TRY if descends else _RECOVER
+    return TRY if descends else _RECOVER
 
 
 @inline
@@ -140,7 +139,7 @@ def _after_start(s: State, d: Descent, found: Findings) -> int:
     dim, value = s.box.dim, d.readings[0, 0]
     if math.isnan(value) or value == -math.inf:
         d.retries += 1
-        return _START if d.retries <= _RETRIES else _END
+        return START if d.retries <= _RETRIES else _END
     d.rows = dim + 1 + s.batch.constraint_count
     d.failures, d.retries, d.gain = 0, 0, 0.0
     for i in range(dim, d.rows):
@@ -150,7 +149,7 @@ def _after_start(s: State, d: Descent, found: Findings) -> int:
         found.roughness.share = 1e-16
     d.roughness.error, d.roughness.share = found.roughness.error, found.roughness.share
     if d.roughness.share == 0.0 and not is_blind(s, d):
-        return _MEASURE
+        return MEASURE
     return _probe(s, d, found, 0.0, True)
 
 
@@ -159,7 +158,7 @@ def _after_measuring(s: State, d: Descent, found: Findings) -> int:
     d.retries += 1
     note_repeat(found, d.readings[0, 0], d.readings[roughness.POINTS - 1, 0])
     if not roughness.measure(d) and d.retries <= _RETRIES:
-        return _MEASURE
+        return MEASURE
     if found.roughness.share == 0.0:
         found.roughness.error, found.roughness.share = d.roughness.error, d.roughness.share
     return _END if _is_too_rough(s, d.roughness.share) else _probe(s, d, found, d.gain, True)
@@ -169,20 +168,20 @@ def _after_measuring(s: State, d: Descent, found: Findings) -> int:
 def _probe(s: State, d: Descent, found: Findings, gain: float, is_central: bool) -> int:
     differences.space_probes(s, d, gain, is_central)
     differences.plan_probes(s, d, found)
-    return _PROBE
+    return PROBE
 
 
 @inline
 def _after_probes(s: State, d: Descent, found: Findings) -> int:
     if differences.retry_failed(d):
-        return _PROBE
+        return PROBE
     has_gaps = differences.fit_slopes(s, d)
     if is_blind(s, d):
         return _PLAN
     if has_gaps and found.is_guarded and d.narrowings < _RETRIES:  # some probes were infeasible
         d.narrowings, d.spacing = d.narrowings + 1, 0.3 * d.spacing
         differences.plan_probes(s, d, found)
-        return _PROBE
+        return PROBE
     if d.is_central and not d.is_pressed:
         directions.rescale(s, d)
     if not d.is_fresh:
@@ -199,15 +198,15 @@ def _after_trial(s: State, d: Descent, found: Findings) -> int:
         if d.retries < _RETRIES and line.value == math.inf:  # it may have failed by chance
             d.retries, line.length = d.retries + 1, 0.8 * line.length
             assign(d.move, 0.8, d.move)
-            return _TRY
+            return TRY
     elif d.retries == 0 and steps.find_folds(s, d, found):
         return _PLAN
     elif steps.correct(s, d, found):
         d.retries += 1
-        return _TRY
+        return TRY
     if continue_line(line):
         steps.aim(d)
-        return _TRY
+        return TRY
     return _take_step(s, d, found) if line.best_length > 0.0 else _RECOVER
 
 
@@ -236,4 +235,4 @@ def _recover(s: State, d: Descent, found: Findings) -> int:
         return _END
     if d.failures == 2:
         directions.reset(s, d)
-    return _MEASURE if d.failures == 1 and not is_exact else _probe(s, d, found, d.gain, True)
+    return MEASURE if d.failures == 1 and not is_exact else _probe(s, d, found, d.gain, True)

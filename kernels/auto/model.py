@@ -38,6 +38,15 @@ class Model(Part):
     expected: Setting[Floats] = array(_COMPARED)
     hessian: Setting[Floats] = array("span_width", "span_width")
 
+    def is_valid(self, s: State, rows: int) -> bool:
+        n = count_ordered(s)
+        is_regular = self.terms in (0, n + 1, 2 * n + 1, (n + 1) * (n + 2) // 2)
+        return is_regular and self.terms < len(self.coefficients)
+
+
+def count_ordered(s: State) -> int:
+    return sum(is_ordered(s, j) for j in range(s.box.dim))
+
 
 @inline
 def is_ordered(s: State, j: int) -> bool:

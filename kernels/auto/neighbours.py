@@ -28,6 +28,9 @@ class Poll(Part):
     wins: int
     merged: Floats = array(1, "width")  # the point with all the changes that won
 
+    def is_valid(self, s: State, rows: int) -> bool:
+        return bool((self.changed <= s.box.dim).all())
+
 
 @kernel
 def propose(s: State, poll: Poll, found: Findings) -> bool:

@@ -20,7 +20,7 @@ from ..support.structs import Floats, Indices, Part, array, struct
 from .algebra import assign, count_up, sort
 from .distribution import Distribution, adapt, begin, stretch, whiten
 from .findings import Findings, can_afford
-from .model import Model, find_minimum, fit, is_ordered, predict, remember, share_of
+from .model import Model, count_ordered, find_minimum, fit, is_ordered, predict, remember, share_of
 
 _DEAR = 500  # evaluations per variable: a budget below this is worth the model's cost
 _ROUGH = 1e-7  # a roughness at which finite differences leave much to gain
@@ -56,6 +56,18 @@ class Sampler(Part):
     free: Indices = array("span")  # the variables that it samples
     centre: Floats = array(1, "width")  # the mean, as a point of the box
     distribution: Distribution
+
+    def is_valid(self, s: State, rows: int) -> bool:
+        g, room = self.distribution, len(self.queue)
+        is_sized = g.count == count_ordered(s) and max(2, self.done + rows) <= g.size
+        return bool(
+            self.done + self.offered <= g.size <= room
+            and self.done + rows <= room
+            and g.count <= len(self.free)
+            and (is_sized or not self.is_on)
+            and (self.free < s.box.dim).all()
+            and (np.maximum(self.queue, g.order) < room).all()
+        )
 
 
 @inline

@@ -85,6 +85,9 @@ class Struct(ctypes.Structure):
             span.offset, span.shape[: len(shape)] = start - position, shape
             start += size
 
+    def erase(self, sizes: Mapping[str, int]) -> None:
+        self._block[: self.nbytes(sizes)] = 0
+
     def assign(self, name: str, value: Any) -> None:
         """Set a scalar, or fill an array."""
         if isinstance(self.members[name], _Array):
@@ -128,6 +131,13 @@ class Part(Struct):
     """
 
     version: ClassVar[int] = 1
+
+    def is_valid(self, s: Any, rows: int) -> bool:
+        """Whether memory from a file is safe for the kernels, which check no index.
+
+        `s` is the state, and `rows` how many rows of a batch may yet come to this part's stage.
+        """
+        return True
 
 
 def struct(cls: type[_S]) -> type[_S]:

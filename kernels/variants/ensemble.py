@@ -42,6 +42,9 @@ class Ensemble(Part):
     crosses: Setting[Bytes] = array("strategies")
     chosen: Indices = array("capacity")
 
+    def is_valid(self, s: State, rows: int) -> bool:
+        return bool((self.chosen < len(self.terms)).all())
+
 
 @inline
 def assign(s: State, ensemble: Ensemble, i: int, strategy: int, f: float, cr: float) -> None:

@@ -24,6 +24,13 @@ class Experience(Part):
     weight: Floats = array("strategies")
     cr: Floats = array("strategies")  # CRm
 
+    def is_valid(self, s: State, rows: int) -> bool:
+        return bool(
+            (self.strategies < len(POOL)).all()
+            and (self.outcomes <= _LOST).all()
+            and all(0.0 <= cr <= 1.0 for cr in (*self.cr, *s.draws.cr))
+        )
+
 
 @kernel
 def draw(s: State, memory: Experience, ensemble: Ensemble) -> None:

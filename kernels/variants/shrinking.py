@@ -16,6 +16,9 @@ class Era(Part):
     start: int  # the budget spent before it
     first_size: int
 
+    def is_valid(self, s: State, rows: int) -> bool:
+        return self.start <= s.tally.spent and self.final_size <= self.first_size
+
 
 @kernel
 def shrink(s: State, era: Era, archive: Archive) -> bool:

@@ -27,6 +27,11 @@ class Successes(Part):
     cr_sum: float
     cr_squares: float
 
+    def is_valid(self, s: State, rows: int) -> bool:
+        """F is drawn until it is positive, which takes for ever around a very negative mean."""
+        scales = (*self.f, *s.draws.f, self.f_sum, self.f_squares)
+        return self.slot < len(self.f) and all(f >= 0.0 for f in scales)
+
 
 @inline
 def forget(memory: Successes) -> None:

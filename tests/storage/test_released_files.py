@@ -172,7 +172,7 @@ def records(content, seal=0):
     """The format as docs/formats.md gives it."""
     magic, version, crc, header_size, arrays_size = struct.unpack_from("<8sIIQQ", content)
     start, end = 32 + header_size, 32 + header_size + arrays_size
-    assert (magic, version, crc) == (b"\x89DEECL\r\n", 2, zlib.crc32(content[32:end], seal))
+    assert (magic, version, crc) == (b"\x89DEECL\r\n", 3, zlib.crc32(content[32:end], seal))
     record = json.loads(content[32:start])
     for name, dtype, shape in record["arrays"]:
         record[name] = np.ndarray(shape, dtype, content, start)
