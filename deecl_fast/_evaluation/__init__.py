@@ -24,8 +24,11 @@ def choose_evaluator(
     log: Log | None = None,
 ) -> Evaluator:
     simulation = objective.simulation
-    policy = (simulation._retries, simulation._cache) if simulation else ()
-    clerk = Clerk(search, log, *policy)
+    if simulation:
+        is_command = not callable(simulation._run)
+        clerk = Clerk(search, log, simulation._retries, simulation._cache, is_command)
+    else:
+        clerk = Clerk(search, log)
     parts = clerk, objective, constraints
     if search.steady:
         return Streamed(*parts, workers)

@@ -108,7 +108,7 @@ class Threaded(Compiled):
 
     def _most_threads(self) -> int:
         search, cost = self.search, self._cost
-        left = search.limits.budget - search.tally.spent
+        left = search.max_evals - search.tally.spent
         worth_starting = self._helpers.size + left * cost / _START
         most = int(min(self._workers, self._batch_size * cost / _SHARE, worth_starting))
         return max(1, most) if most < 2 or cost >= _LONG else min(most, self._cores)

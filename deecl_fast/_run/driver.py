@@ -22,6 +22,10 @@ from .._storage import Saver
 from .._storage.log import open_log
 
 _GRACE = 2.0  # seconds for which a failed run waits for the values in flight
+_CALLBACK_GAP = 200  # the most evaluations of a local search between two callbacks
+_LEAST_CALLBACKS = 4  # in a small budget
+
+Callback = Callable[[], Any]
 
 
 class Controls(NamedTuple):
@@ -72,6 +76,7 @@ class Driver:
         self._saver: Saver | None = None
         self._bar: Any = None
         self._objective, self._abandon = objective, True
+        self._called_at = search.tally.spent
         with contextlib.ExitStack() as stack:
             if controls.checkpoint or controls.log or controls.workers != 1 or objective.simulation:
                 stack.enter_context(deferred_termination())
@@ -104,14 +109,18 @@ class Driver:
     def run(
         self,
         budget: int,
-        callback: Callable[[], Any] | None = None,
+        callback: Callback | None = None,
         generations: int = _checks.MAX_COUNT,
     ) -> None:
         """Search until `budget` is spent in all, or something ends the search sooner."""
         search, progress = self.search, self.search.progress
-        search.limits.budget = budget
+        search.limits.budget, gap = budget, _callback_gap(search) if callback else budget
         while not self.stopped:
             done = progress.generations
+            if not search.steady:  # which returns soon anyway, and whose workers must not wait
+                search.limits.budget = min(
+                    budget, max(self._called_at + gap, search.tally.spent + 1)
+                )
             search.limits.generations = min(done + 1, generations) if callback else generations
             if not search.advance():
                 break
@@ -120,9 +129,20 @@ class Driver:
             if self._watched and self.serve(start):
                 self._drain()
             search.advance()
-            if callback and progress.generations > done and callback():
-                self.stopped = self.stopped or Status.CALLBACK
+            if callback:
+                self._call_back(callback, 0 if progress.generations > done else gap)
         self._drain()
+
+    def call_back_if_due(self, callback: Callback) -> bool:
+        """During a polish. Returns whether the run is to stop."""
+        self._call_back(callback, _local_gap(self.search))
+        return self.stopped is not None
+
+    def _call_back(self, callback: Callback, gap: int) -> None:
+        if self.search.tally.spent >= self._called_at + gap:
+            self._called_at = self.search.tally.spent
+            if callback():
+                self.stopped = self.stopped or Status.CALLBACK
 
     def _drain(self) -> None:
         """Take the values in flight, which are paid for."""
@@ -208,6 +228,21 @@ class Driver:
                 self._save_last()
             except RuntimeWarning as warning:  # where warnings are errors
                 error.add_note(str(warning))
+
+
+def _local_gap(search: Search) -> int:
+    return min(_CALLBACK_GAP, math.ceil(search.max_evals / _LEAST_CALLBACKS))
+
+
+def _callback_gap(search: Search) -> int:
+    """The evaluations after which a callback is due even though the generation has not ended.
+
+    An ordinary generation is left whole, so its callback stays the only one.
+    """
+    recipe, batches = search.layout.recipe, [one for one in search.layout.stages if one.accept]
+    ordinary = len(batches) * max(recipe.size, recipe.largest_batch)
+    is_short = search.max_evals < ordinary and not search.setup.measure_spread
+    return _local_gap(search) if recipe.has_long_stages or is_short else _CALLBACK_GAP + ordinary
 
 
 def _progress_bar(search: Search) -> Any:

@@ -77,7 +77,8 @@ def minimize(
     max_time
         Stop after this many seconds of this call, compilation aside.
     callback
-        Called with a `Result` after each generation. A true return stops the run.
+        Called with a `Result` after each generation, and every 200 evaluations of `auto` or a
+        polish; in a small budget, sooner. A true return stops the run.
     progress
         Show a progress bar.
     vectorized
@@ -151,6 +152,7 @@ def minimize(
             if not search.polish_log or search.polish_log.occasion != budget:
                 driver.run(budget - reserve_for_polish(budget, space.dim), report)
             if not driver.stopped:
-                Polish(driver, occasion=budget).run(solver)
+                Polish(driver, budget, report).run(solver)
         driver.run(budget, report)
+    driver.evaluator.clerk.warn_if_constant()
     return search.result(search.status(otherwise=driver.stopped or Status.RUNNING))

@@ -1,5 +1,6 @@
 """Polish: a local solver from SciPy, whose evaluations are counted and kept within bounds."""
 
+import contextlib
 import functools
 import hashlib
 import math
@@ -19,7 +20,7 @@ from .._signals import uninterrupted
 from ..kernels.engine.ranking import better
 from ..kernels.support.structs import Floats
 from . import local_solvers
-from .driver import Driver
+from .driver import Callback, Driver
 
 Solver = Callable[..., Any]
 
@@ -28,6 +29,10 @@ _RETREATS = np.geomspace(1e-4, 1, 13)  # shares of the way back from a boundary 
 
 class _Stop(BaseException):
     """Ends the solver, past any handler of its own. Its argument, if any, is the user's error."""
+
+
+class _Restart(BaseException):
+    """An Outcome has shown constraints that the solver was not given."""
 
 
 class Polished(NamedTuple):
@@ -49,8 +54,8 @@ def reserve_for_polish(budget: int, dim: int) -> int:
 class Polish:
     """A polish from the best point. A second one on the same `occasion` replays the first."""
 
-    def __init__(self, driver: Driver, occasion: int) -> None:
-        self._driver, self._search = driver, driver.search
+    def __init__(self, driver: Driver, occasion: int, callback: Callback | None = None) -> None:
+        self._driver, self._search, self._callback = driver, driver.search, callback
         space = self._search.setup.space
         log = self._search.polish_log
         best = self._search.result(Status.RUNNING)
@@ -74,19 +79,23 @@ class Polish:
         """
         if not self.is_possible:
             return None
-        start = Polished(self.start.x, self.start.value, self.start.violation, None)
         try:
-            space = self._search.setup.space
-            default = local_solvers.in_logs(local_solvers.default, space)
-            best = self._improve(start, solver if callable(solver) else default)
-            if to_boundary and self._constraints() and not callable(solver):
-                best = self._improve(best, self._to_boundary)
-            return None if best is start else best
+            while True:
+                with contextlib.suppress(_Restart):
+                    return self._descend(solver, to_boundary)
         except _Stop as stop:
             errors = stop.args
         for error in errors:
             raise error
         return None
+
+    def _descend(self, solver: Solver | bool, to_boundary: bool) -> Polished | None:
+        start = Polished(self.start.x, self.start.value, self.start.violation, None)
+        default = local_solvers.in_logs(local_solvers.default, self._search.setup.space)
+        best = self._improve(start, solver if callable(solver) else default)
+        if to_boundary and self._constraints() and not callable(solver):
+            best = self._improve(best, self._to_boundary)
+        return None if best is start else best
 
     def _to_boundary(self, fun: Any, x0: Floats, bounds: Any, constraints: Any) -> Any:
         """SLSQP may end a rounding error outside, so this steps back towards x0."""
@@ -138,6 +147,8 @@ class Polish:
             out_of_time = perf_counter() >= driver.evaluator.deadline
             if out_of_time or search.tally.spent >= search.max_evals or search.reached_target():
                 raise _Stop
+            if self._callback and driver.call_back_if_due(self._callback):
+                raise _Stop
             start, constraints = perf_counter(), driver.constraints
             violation = constraints.violation(point) if constraints else 0.0
             if violation and constraints and constraints.forbids(point):
@@ -145,8 +156,11 @@ class Polish:
             if known := driver.evaluator.clerk.recall(key_of(point)):
                 self._keep(digest, known)
             else:
+                count = search.notes.constraint_count
                 self._evaluate(point, violation)
                 driver.serve(start)
+                if search.notes.constraint_count != count:
+                    raise _Restart
         return log.values[digest]
 
     def _evaluate(self, point: Floats, violation: float) -> None:
@@ -156,7 +170,12 @@ class Polish:
         report.violation = violation
         id = search.steady.asked if search.steady else search.tally.spent
         with uninterrupted:
-            if entry := evaluator.clerk.enter(id, point, "polish", report):
+            count = search.notes.constraint_count
+            entry = evaluator.clerk.enter(id, point, "polish", report)
+            if search.notes.constraint_count != count:  # which the values so far lack
+                self.start.values.clear()
+                self.start.constraints.clear()
+            if entry:
                 search.admit_polish(point, entry.value, entry.violation, entry.status)
                 self._keep(_digest(point), entry)
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
@@ -82,6 +83,12 @@ class Notes:
     infos: dict[bytes, Any] = field(default_factory=dict)  # violation, value and info
     log: dict[str, Any] | None = None  # how far it has got
     handed: dict[int, float] = field(default_factory=dict)  # when each open trial was asked for
+
+    @property
+    def has_known_value(self) -> bool:
+        """Whether the run has known points, and a finite value among those that it recalls."""
+        values = (struct.unpack_from("d", packed)[0] for packed in self.values.values())
+        return bool(self.known) and any(map(math.isfinite, values))
 
 
 def key_of(point: Any) -> bytes:

@@ -16,6 +16,7 @@ from ..kernels.support.structs import Floats
 from .log import OPENING, Log
 
 _BAD_LUCK = 1e-9
+_SUSPECT = 5  # equal values
 _RECENT = 8  # points whose info is kept, as a method may still declare one of them the best
 
 
@@ -23,7 +24,12 @@ class Clerk:
     """`retries` is None for an objective that may not fail."""
 
     def __init__(
-        self, search: Search, log: Log | None, retries: int | None = None, cache: bool = False
+        self,
+        search: Search,
+        log: Log | None,
+        retries: int | None = None,
+        cache: bool = False,
+        reads_output: bool = False,
     ) -> None:
         self.search, self._notes, self._retries, self._cache = search, search.notes, retries, cache
         self.log = log
@@ -35,6 +41,8 @@ class Clerk:
         self._opening: dict[int, Report] | None = {}
         """This call's failures before its first success."""
         self._patience = _patience(search)
+        self._sole_value: float | None = None  # of this call, for as long as it has no other
+        self._equal_values: int | None = 0 if reads_output else None
 
     @property
     def is_needed(self) -> bool:
@@ -110,14 +118,30 @@ class Clerk:
             self.log.add(id, status, point, report, phase=phase, attempts=attempts, **cells)
         if status == EVALUATED:
             self._opening = None
+            self._note_value(report.value)
         elif status == FAILED and self._opening is not None:
             self._opening[id] = report
         return Entry(status, report.value, violation, constraints)
 
+    def _note_value(self, value: float) -> None:
+        if self._equal_values is not None and self._sole_value in (None, value):
+            self._sole_value, self._equal_values = value, self._equal_values + 1
+        else:
+            self._equal_values = None
+
+    def warn_if_constant(self) -> None:
+        """Which number of a program's output is its value is our guess."""
+        best = self.search.state.population.value[-1]
+        if (self._equal_values or 0) >= _SUSPECT and best == self._sole_value:
+            _warn(
+                f"the command gave the same value, {best:g}, at all {self._equal_values:,} points; "
+                "check that it reads its variables, and that its last line starts with the value"
+            )
+
     @property
     def _is_in_doubt(self) -> bool:
         """The run will end unless one of its first points, which are still out, succeeds."""
-        return len(self._opening or ()) >= self._patience
+        return self._patience is not None and len(self._opening or ()) >= self._patience
 
     def ask_one(self) -> int | None:
         """The id of an asynchronous search's next trial."""
@@ -152,7 +176,7 @@ class Clerk:
     def _require_a_success(self, awaited: Any) -> None:
         """Failures may be quicker than successes, so only those before any awaited id count."""
         needed = self._patience
-        if self._opening and self._is_in_doubt:
+        if self._opening and needed and self._is_in_doubt:
             ids = sorted(self._opening)
             if ids[needed - 1] < min(awaited, default=math.inf):
                 first, self._opening = self._opening[ids[0]], None
@@ -208,12 +232,18 @@ def is_false_start(search: Search) -> bool:
     tally, awaiting = search.tally, search.inbox.status[search.batch.taken : search.batch.last]
     if tally.evaluations.any() or (awaiting == EVALUATED).any():
         return False
-    return tally.failed + (awaiting == FAILED).sum() >= min(OPENING, search.max_evals)
+    failures = tally.failed + (awaiting == FAILED).sum()
+    return failures >= (_patience(search) or search.max_evals)
 
 
-def _patience(search: Search) -> int:
-    """A resumed run may have lost its simulator too, but must not be ended by bad luck."""
-    tally = search.tally
+def _patience(search: Search) -> int | None:
+    """The failures in a row that end this call. None: a known point shows that the model works.
+
+    A resumed run may have lost its simulator too, but must not be ended by bad luck.
+    """
+    tally, notes = search.tally, search.notes
+    if notes.has_known_value:
+        return None
     if not tally.spent or not (successes := int(tally.evaluations.sum())):
         return min(OPENING, search.max_evals)
     rate = (tally.failed + 1) / (tally.failed + successes + 2)

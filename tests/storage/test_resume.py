@@ -152,3 +152,18 @@ def test_values_behind_a_missing_one_are_on_disk(path, tmp_path, log):
 def test_a_cheap_run_is_saved_as_it_goes(path):
     options = {"max_evals": 10**12, "max_time": PATIENCE, "callback": lambda _: saved_count(path)}
     assert solve(compiled_sphere, checkpoint=path, **options).status is de.Status.CALLBACK
+
+
+def test_a_polish_that_is_the_first_to_see_an_outcomes_constraints(path):
+    """An equality has every point of the search skipped."""
+
+    def limited(x):
+        return de.Outcome(sphere(x - 1), [x[0] - 0.25])
+
+    options = {"constraints": LinearConstraint([[1, 1, 0, 0]], 1, 1), "polish": True}
+    options |= {"max_evals": 120}
+    expected = solve(limited, **options)
+    assert "polish" in expected.nfev_by_phase and "initial" not in expected.nfev_by_phase
+    for _ in range(12):
+        crash(path, 1, limited, **options)
+    assert_same(solve(limited, checkpoint=path, **options), expected)
