@@ -11,9 +11,10 @@ import sys
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from .. import _checks
+from .._search.outcome import Report
 from .._search.space import Space
 from .._search.variables import label, native
 from .._signals import uninterrupted
@@ -54,12 +55,6 @@ class Workplace:
     def close(self) -> None:
         self.streams.close()
         self._folder.close()
-
-
-class Reading(NamedTuple):
-    value: float
-    constraints: tuple[float, ...]
-    warning: str  # if they may not be what the user meant
 
 
 class Command:
@@ -132,7 +127,7 @@ class Command:
                 parts[f"the program {path.name}"] = hashlib.sha256(path.read_bytes()).digest()
         return parts
 
-    def run(self, place: Workplace, x: Any) -> Reading:
+    def run(self, place: Workplace, x: Any) -> Report:
         params = x if isinstance(x, Mapping) else {f"x{j}": value for j, value in enumerate(x)}
         params = {k: native(v) for k, v in params.items()}
         for template in self._templates:
@@ -159,7 +154,7 @@ class Command:
             _require_inert(words[1:])
         return words
 
-    def _read(self, lines: list[str]) -> Reading:
+    def _read(self, lines: list[str]) -> Report:
         try:
             value, *constraints = parse_line(lines[-1].strip())
         except ValueError as error:
@@ -171,7 +166,7 @@ class Command:
             "print the value on a last line of its own; if it is right, print a line of text "
             "before that row"
         )
-        return Reading(value, tuple(constraints), warning if ends_in_table(lines) else "")
+        return Report(value, tuple(constraints), warning=warning if ends_in_table(lines) else "")
 
     def _hint(self) -> str:
         own = {template.name for template in self._templates}

@@ -1,6 +1,7 @@
 """`Simulation`: an objective that may fail, hang or crash."""
 
 import contextlib
+import functools
 import math
 import os
 import threading
@@ -84,13 +85,13 @@ class Simulation:
             contextlib.closing(place.warden),
         ):
             try:
-                value, constraints, warning = self._run.run(place, x)
+                report = self._run.run(place, x)
             except CommandError:
                 place.keep()
                 raise
-        if warning:
-            warnings.warn(warning, stacklevel=2)
-        return Outcome(value, constraints) if constraints else value
+        if report.warning:
+            warnings.warn(report.warning, stacklevel=2)
+        return Outcome(report.value, report.constraints) if report.constraints else report.value
 
     def __repr__(self) -> str:
         return f"Simulation({self.__name__!r})"
@@ -150,12 +151,8 @@ class Simulator:
     def _attempt_command(self, command: Command, x: Floats) -> Report:
         space = self._objective.space
         params = space.params(x) or space.values(x)
-
-        def run() -> Report:
-            reading = command.run(place, params)
-            return Report(reading.value, reading.constraints)
-
         with contextlib.closing(Workplace(self._warden, self._timeout, self._variables)) as place:
+            run = functools.partial(command.run, place, params)
             report = self._interruptions.guard(lambda: _reported(run, self._objective, x))
             if report.failure and isinstance(report.failure.error, CommandError):
                 place.keep()

@@ -42,6 +42,7 @@ class Report:
     error: str = ""  # why it failed
     failure: Any = None  # holds the exception
     violation: float = 0.0  # beside that of `constraints`
+    warning: str = ""  # for the user, from whichever process made the attempt
 
     @property
     def total_violation(self) -> float:

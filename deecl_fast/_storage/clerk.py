@@ -36,6 +36,7 @@ class Clerk:
         self.ids: dict[int, int] = {}
         """The numbers of the rows that `open_rows` has listed and that are still open."""
         self._attempts: dict[int, int] = {}
+        self._warnings: set[str] = set()  # that have been given
         flights = search.steady.pending.values() if search.steady and cache else ()
         self._awaited = {key_of(flight.point) for flight in flights}
         self._opening: dict[int, Report] | None = {}
@@ -100,6 +101,9 @@ class Clerk:
     ) -> Entry | None:
         """`margins` are the constraints known before the objective. None: try the point again."""
         report = answer if isinstance(answer, Report) else Report(float(answer))
+        if report.warning and report.warning not in self._warnings:
+            self._warnings.add(report.warning)
+            _warn(report.warning)
         report = self._checked(report, point)
         attempts = self._attempts.pop(id, 0) + (not skipped)
         if report.error and attempts <= (self._retries or 0):

@@ -12,7 +12,7 @@ import pytest
 import deecl_fast as de
 from deecl_fast._evaluation.output import ends_in_table
 
-from ..support import is_alive, wait_until
+from ..support import is_alive, solve, wait_until
 
 
 def bash(script):
@@ -99,3 +99,20 @@ def test_a_table_is_told_from_progress_lines(output, is_table):
 def test_trying_out_a_program_that_prints_a_table():
     with pytest.warns(UserWarning, match="output of bash looks like a table"):
         assert bash("for t in 1 2 3; do echo $t 0.5; done")({}) == de.Outcome(3, (0.5,))
+
+
+@pytest.mark.parametrize(
+    ("kind", "asynchronous"), [(1, False), (2, True), ("processes", True), ("eager_map", False)]
+)
+def test_a_run_warns_of_a_table_once(kind, asynchronous, request, capfd):
+    workers = kind if isinstance(kind, int) else request.getfixturevalue(kind)
+    simulation = bash("for t in 1 2 3; do echo $t {x0}; done")
+    with pytest.warns(UserWarning) as caught:
+        solve(simulation, bounds=[(0, 1)], max_evals=4, workers=workers, asynchronous=asynchronous)
+    assert ["looks like a table" in str(warning.message) for warning in caught] == [True]
+    assert not capfd.readouterr().err
+
+
+def test_progress_lines_before_the_value_give_no_warning():
+    simulation = bash("for k in 1 2 3; do echo $k 0.5; done; echo {x0} -1")
+    assert solve(simulation, bounds=[(0, 9)], max_evals=20).nfev == 20
