@@ -129,6 +129,9 @@ class Survey:
         elif _TOOLS.match(kind.__module__):
             key = getattr(value, "key", None)  # a Dask future's names its data
             yield name, (kind.__name__, key)
+        elif _package(kind) == "asteval" and hasattr(value, "symtable"):
+            # lmfit's interpreter of expressions, whose other state includes the time of day
+            yield name, {symbol: value.symtable[symbol] for symbol in value.user_defined_symbols()}
         elif self._is_users(kind) and hasattr(value, "__dict__"):
             yield name, kind
             yield from ((f"{name}.{field}", item) for field, item in sorted(vars(value).items()))
