@@ -21,6 +21,8 @@ class Shared(Part):
 class Inherited(Part):
     """Each member's F and CR, and the probabilities that its trial gets new ones."""
 
+    stored_as = "Inherited"
+
     tau_f: Setting[float]
     tau_cr: Setting[float]
     f: Floats = array("capacity")

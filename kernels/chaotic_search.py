@@ -15,6 +15,8 @@ from .support.structs import Part, Setting, struct
 class Chain(Part):
     """Steps from one member, until one of them gains."""
 
+    stored_as = "Chain"
+
     most_steps: Setting[int]
     member: int
     finished: bool
@@ -25,6 +27,8 @@ class Chain(Part):
 
 @struct
 class Elite(Part):
+    stored_as = "Elite"
+
     low: Setting[float]  # p, the elite's share of the population, is uniform from low to high
     high: Setting[float]
     per_coordinate: Setting[bool]  # K advances after each coordinate, not after each step

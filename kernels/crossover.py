@@ -12,6 +12,7 @@ from .support.structs import Bytes, Part, array, struct
 class Masks(Part):
     """Bit k of `crossed[b, i]` is set if trial i takes coordinate 8 b + k from its mutant."""
 
+    stored_as = "Masks"
     version = 2
     crossed: Bytes = array("blocks", "padded_capacity")
 

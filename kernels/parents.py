@@ -19,6 +19,8 @@ def random_parents(terms: Iterable[int]) -> int:
 
 @struct
 class Parents(Part):
+    stored_as = "Parents"
+
     random_count: Setting[int]
     drawn: Indices = array(BEST + 1, "capacity")
 

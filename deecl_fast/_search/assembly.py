@@ -68,7 +68,7 @@ def bind(kernel: Kernel, stage: Stage | None = None) -> Binding:
     """The kernel with the parts that it declares, by name."""
     own = {stage.own: f" of {stage.name}"} if stage else {}
     kinds = [kind for kind in _declared(kernel) if issubclass(kind, Part)]
-    return Binding(kernel, tuple((kind.__name__ + own.get(kind, ""), kind) for kind in kinds))
+    return Binding(kernel, tuple((kind.key() + own.get(kind, ""), kind) for kind in kinds))
 
 
 def _declared(kernel: Kernel) -> list[Any]:
@@ -103,7 +103,7 @@ class Layout:
         self._blueprint = blueprint
 
     def part(self, state: State, kind: type[_P]) -> _P:
-        return state.neighbour(kind, self.parts[kind.__name__][1])
+        return state.neighbour(kind, self.parts[kind.key()][1])
 
     def blank_state(self) -> State:
         """Copying a small state takes a few microseconds, and assembling it a few hundred."""

@@ -43,6 +43,7 @@ class Stage(NamedTuple):
     accept: Kernel | None = None  # a stage without one only rearranges the state
     phase: str = "generation"  # under which its evaluations are counted
     own: type[Part] | None = None  # a part of which this stage has a copy to itself
+    in_python: bool = False  # `Setup.propose` then writes the points of each batch that it offers
 
 
 INITIAL = Stage("initial", initialization.propose, initialization.accept, "initial")

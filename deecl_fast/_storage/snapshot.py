@@ -151,16 +151,16 @@ def _parts_with_memory(search: Search) -> Iterator[tuple[str, Part]]:
 
 def _restore_parts(search: Search, record: Record) -> set[str]:
     """Returns the names of those that start afresh."""
-    (header, arrays), outdated = record, set()
+    header, outdated = record.header, set()
     changes_mode = ("steady" in header) != search.setup.asynchronous
     unfit = search.layout.recipe.one_mode_parts if changes_mode else ()
     awaited = _rows_awaited(search, header)
     for title, part in _parts_with_memory(search):
-        stored = header["parts"].get(title, {})
-        if stored.get("version") != part.version or isinstance(part, unfit):
+        fields = None if isinstance(part, unfit) else _stored_fields(record, title, part)
+        if fields is None:
             outdated.add(title)
             continue
-        _restore_part(title, part, stored, arrays)
+        _restore_part(title, part, fields)
         if not part.is_valid(search.state, awaited.get(title, 0)):
             outdated.add(title)
             search.layout.reset(search.state, title)
@@ -185,15 +185,24 @@ def _rows_awaited(search: Search, header: dict[str, Any]) -> dict[str, int]:
     return rows
 
 
-def _restore_part(title: str, part: Part, scalars: dict[str, Any], arrays: dict[str, Any]) -> None:
+def _stored_fields(record: Record, title: str, part: Part) -> dict[str, Any] | None:
+    fields, prefix = dict(record.header["parts"].get(title, {})), f"{title}."
+    version = fields.pop("version", None)
+    for name, array in record.arrays.items():
+        if name.startswith(prefix):
+            fields[name.removeprefix(prefix)] = array
+    return fields if version == part.version else part.upgrade(version, fields)
+
+
+def _restore_part(title: str, part: Part, fields: dict[str, Any]) -> None:
     for name, owner, field in part.memory():
         if isinstance(blank := getattr(owner, field), np.ndarray):
-            stored = arrays[f"{title}.{name}"]
+            stored = fields[name]
             require(stored.ndim == blank.ndim, f"{title}.{name} has the shape {stored.shape}")
             shared = tuple(map(slice, np.minimum(blank.shape, stored.shape)))  # room may differ
             blank[shared] = stored[shared]
         else:
-            _assign(owner, field, scalars[name])
+            _assign(owner, field, fields[name])
 
 
 def _assign(owner: Struct, field: str, value: Any) -> None:

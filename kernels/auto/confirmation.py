@@ -20,6 +20,8 @@ _BRIEF = 100  # evaluations, within which a second test for noise would show not
 
 @struct
 class Jury(Part):
+    stored_as = "Jury"
+
     tested_at: int  # the budget spent at the latest test for noise
     # The feasible points with the lowest values, in order:
     leader_count: int

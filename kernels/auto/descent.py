@@ -23,6 +23,7 @@ START, MEASURE, PROBE, TRY = range(4)  # the values of `Descent.task`
 
 @struct
 class Descent(Part):
+    stored_as = "Descent"
     version = 2
 
     task: int  # what the latest batch is for

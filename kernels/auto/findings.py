@@ -21,6 +21,8 @@ class Roughness(Struct):
 
 @struct
 class Findings(Part):
+    stored_as = "Findings"
+
     budget: Setting[int]
     era_length: int
     era_end: int

@@ -25,6 +25,8 @@ _COMPARED = 15
 
 @struct
 class Model(Part):
+    stored_as = "Model"
+
     added: int  # the points lie in a ring
     points: Floats = array("memory", "span_width")
     values: Floats = array("memory")

@@ -19,6 +19,8 @@ _INTEGER_TURNS = 4  # that is, 1 and 2 each way
 
 @struct
 class Poll(Part):
+    stored_as = "Poll"
+
     spent: int
     stale: int  # rounds since the best point last changed
     value: float  # of that point

@@ -37,6 +37,8 @@ _HOPELESS = 1e-3  # a spread this share of the gap to the best ever will not clo
 
 @struct
 class Sampler(Part):
+    stored_as = "Sampler"
+
     is_on: bool
     is_modelled: bool
     runs: int

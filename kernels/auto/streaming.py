@@ -29,6 +29,8 @@ _USEFUL, _TRUSTED = 0.5, 0.8  # Kendall's tau, to choose among candidates and to
 
 @struct
 class Stream(Part):
+    stored_as = "Stream"
+
     credit: float  # towards its next turn
     unfitted: int  # values since the model was fitted
     agreement: float  # of the model with the newest values

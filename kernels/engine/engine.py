@@ -13,8 +13,8 @@ from ..support.jit import inline, kernel
 from ..support.pointers import ask, perform
 from ..support.structs import Bytes
 from .gate import admit
-from .rows import best_row
 from .state import MISSING, RECALLED, State
+from .stopping import allowance, is_paused
 
 
 @kernel
@@ -30,7 +30,7 @@ def advance(s: State) -> int:
             first + 1 if first < end and status[first] == RECALLED else _paid(status, first, end)
         )
         if ready == first:
-            return 0 if _is_paused(s) else max(0, end - first)
+            return 0 if is_paused(s) else max(0, end - first)
         _accept(s, first, ready)
 
 
@@ -52,14 +52,6 @@ def propose_stage(s: State) -> bool:
 @kernel
 def accept_stage(s: State, first: int, last: int) -> None:
     perform(s.program.accept[s.progress.stage], s, first, last)
-
-
-@inline
-def allowance(s: State) -> int:
-    """The budget that the limits leave."""
-    limits, tally = s.limits, s.tally
-    left = min(limits.budget - tally.spent, limits.patience - (tally.spent - tally.gained_at))
-    return left if tally.repeats < limits.repeats else 0
 
 
 @inline
@@ -116,15 +108,3 @@ def _accept(s: State, first: int, last: int) -> None:
         perform(s.program.accept[s.progress.stage], s, first, last)
     s.batch.taken = last
     s.progress.step += last == s.batch.last
-
-
-@inline
-def _is_paused(s: State) -> bool:
-    """Only between batches, where every way of evaluating can stop at the same count."""
-    if s.batch.taken > s.batch.first:
-        return False
-    progress, best = s.progress, best_row(s.population)
-    if s.population.value[best] <= s.limits.target and s.population.violation[best] == 0.0:
-        return True
-    cycling = progress.stage >= s.program.cycle_start
-    return progress.converged or (cycling and progress.generations >= s.limits.generations)

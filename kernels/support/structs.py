@@ -126,11 +126,21 @@ class Struct(ctypes.Structure):
 class Part(Struct):
     """A method's settings and memory, declared beside the kernels that take it as an argument.
 
-    A checkpoint stores the memory under the class's name and `version`. Raise that when a field
-    changes its meaning or shape: a stored run then goes on with the part as its recipe starts it.
+    A checkpoint stores the memory under `stored_as`, which never changes, and `version`. Raise
+    that when a field changes its name, meaning or shape.
     """
 
+    stored_as: ClassVar[str] = ""
     version: ClassVar[int] = 1
+
+    @classmethod
+    def key(cls) -> str:
+        return cls.stored_as or cls.__name__
+
+    @classmethod
+    def upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any] | None:
+        """Another version's memory as this one's, by dotted names. None: it starts afresh."""
+        return None
 
     def is_valid(self, s: Any, rows: int) -> bool:
         """Whether memory from a file is safe for the kernels, which check no index.
@@ -155,6 +165,8 @@ def struct(cls: type[_S]) -> type[_S]:
         else:
             cls.members[name] = kind
             fields.append((name, _SCALARS.get(kind, kind)))
+    if issubclass(cls, Part) and cls.members.keys() - cls.settings and not cls.stored_as:
+        raise TypeError(f'{cls.__name__} has memory, so it needs stored_as = "{cls.__name__}"')
     cls._fields_ = fields
     cls._numba_type_ = StructType(cls)
     return cls

@@ -14,6 +14,8 @@ _RESOLUTION = 2.0**-54  # of a variable's range: SciPy's points are equal or thi
 
 @struct
 class Spread(Part):
+    stored_as = "Spread"
+
     tol: Setting[float]
     atol: Setting[float]
     deviation: float  # of the members' values; NaN until it is measured

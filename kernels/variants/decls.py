@@ -13,6 +13,8 @@ from ..support.structs import Floats, Part, Setting, array, struct
 
 @struct
 class Reach(Part):
+    stored_as = "Reach"
+
     exponent: Setting[float]
     states: Floats = array("width")  # b: zero at first, and so drawn afresh
 

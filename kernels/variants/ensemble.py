@@ -36,6 +36,8 @@ CURRENT_TO_RAND_1 = Strategy((TARGET, R2, R3, *_NONE), (R1, TARGET), uniform_k=T
 class Ensemble(Part):
     """The fields of the pool's strategies, and which of them each trial follows."""
 
+    stored_as = "Ensemble"
+
     terms: Setting[Indices] = array("strategies", 5)
     pull: Setting[Indices] = array("strategies", 2)
     uniform_k: Setting[Bytes] = array("strategies")

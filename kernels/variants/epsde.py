@@ -14,6 +14,8 @@ _STRATEGIES, _SCALES, _RATES = len(POOL), 6, 9  # F is 0.4, 0.5, ... 0.9 and CR 
 class Combinations(Part):
     """A combination is a number, whose digits are its strategy, F and CR."""
 
+    stored_as = "Combinations"
+
     reuse_rate: Setting[float]
     own: Indices = array("capacity")
     has_won: Bytes = array("capacity")

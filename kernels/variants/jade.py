@@ -9,6 +9,8 @@ from .success_history import Successes
 
 @struct
 class Smoothing(Part):
+    stored_as = "Smoothing"
+
     rate: Setting[float]  # c
     wins: int  # in this generation
 

@@ -16,6 +16,8 @@ _STEPS, _LOST = 255, 256
 class Experience(Part):
     """The trials of the learning period, and what they say of each strategy."""
 
+    stored_as = "Experience"
+
     generations: int
     strategies: Indices = array("period", "capacity")
     outcomes: Indices = array("period", "capacity")

@@ -11,6 +11,8 @@ from .archive import Archive, archive_room
 class Era(Part):
     """The life of one population, from its start or restart."""
 
+    stored_as = "Era"
+
     horizon: Setting[int]  # the budget that its size is planned for
     final_size: Setting[int]
     start: int  # the budget spent before it

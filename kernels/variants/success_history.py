@@ -19,6 +19,8 @@ _CR_SCALE = 0.1
 class Successes(Part):
     """Means of F and CR that have succeeded, and this generation's sums towards the next."""
 
+    stored_as = "Successes"
+
     slot: int
     f: Floats = array("slots")
     cr: Floats = array("slots")
