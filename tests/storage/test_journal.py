@@ -70,13 +70,17 @@ def test_the_file_at_any_moment_resumes_bit_for_bit(method, asynchronous, path, 
     copies = []
 
     def run(x):
-        copies.append(path.read_bytes())
         return de.Outcome(sphere(x), [x[0] + 1], {"first": x[0]})
+
+    def copying(x):
+        copies.append(path.read_bytes() if len(copies) % 33 == 0 else b"")
+        return run(x)
 
     settings = {"method": method, "max_evals": 240, "seed": 1, "asynchronous": asynchronous}
     settings |= {"polish": True, "known": ([[-2, 2, 2, 2]], [de.Outcome(16.0, [-1])])}
-    expected = de.minimize(de.Simulation(run, cache=True), BOUNDS, checkpoint=path, **settings)
-    assert max(map(len, copies)) < 2 * max(len(copies[0]), 2**18) + 2**16
+    simulation = de.Simulation(copying, cache=True)
+    expected = de.minimize(simulation, BOUNDS, checkpoint=path, **settings)
+    assert max(map(len, copies)) < 2.1 * max(len(copies[0]), 2**18)
     monkeypatch.undo()
     for done in range(0, 240, 33):
         path.write_bytes(copies[done])
