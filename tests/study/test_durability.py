@@ -90,7 +90,7 @@ def test_compiled_runs_do_not_wait_behind_a_long_one(tmp_path):
 
 
 def test_loading_keeps_the_locks_of_this_process(file):
-    code = "import sqlite3, sys; sqlite3.connect(sys.argv[1], 0).execute('BEGIN IMMEDIATE')"
+    code = "import sqlite3, sys; sqlite3.connect(sys.argv[1], timeout=0).execute('BEGIN IMMEDIATE')"
     with contextlib.closing(Store(file)) as store, store.transaction():
         assert count(file) == 2
         Store(file).close()
