@@ -8,24 +8,26 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from .container import PREFIX_SIZE, CheckpointError, version_of
 
 _IN_USE = "another run is writing to it; give each run a path of its own"
 # As on some clusters' file systems:
 NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
-_PAUSES = (0.001, 0.01, 0.05, 0.2)  # seconds between tries at replacing a file that is open
+_PAUSES = tuple(0.001 * 2**k for k in range(9))  # seconds between tries at a file that is in use
+_T = TypeVar("_T")
 
 
 def read(path: Path) -> bytes:
     require_checkpoint(path)
-    return path.read_bytes()
+    with _open_to_read(path) as file:
+        return file.read()
 
 
 def stamp(path: Path) -> bytes | None:
     """It changes with each new snapshot, whose checksum it holds."""
-    with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
+    with contextlib.suppress(FileNotFoundError), _open_to_read(path) as file:
         return file.read(PREFIX_SIZE)
     return None
 
@@ -34,7 +36,7 @@ def require_checkpoint(path: Path) -> None:
     """Reads only the start: an unrelated file may be huge."""
     if path.exists() and not path.is_file():
         raise CheckpointError("it is a directory" if path.is_dir() else "it is not a regular file")
-    with path.open("rb") as file:
+    with _open_to_read(path) as file:
         version_of(file.read(PREFIX_SIZE))
 
 
@@ -48,7 +50,7 @@ def replace(path: Path, content: bytes | Iterable[bytes], tag: str = "draft") ->
                 shutil.copymode(path, draft)
             file.writelines([content] if isinstance(content, bytes) else content)
             _sync(file)
-        _rename(draft, path)
+        _patiently(lambda: draft.replace(path))
     except BaseException:
         with contextlib.suppress(OSError):
             draft.unlink()
@@ -103,15 +105,18 @@ def _beside(path: Path, purpose: str) -> Path:
     return path.with_name(f".{path.name}.{purpose}")
 
 
-def _rename(draft: Path, path: Path) -> None:
-    """Windows refuses while either is open, as for a moment in a reader or a virus scanner."""
+def _open_to_read(path: Path) -> BinaryIO:
+    return _patiently(lambda: path.open("rb"))
+
+
+def _patiently(action: Callable[[], _T]) -> _T:
+    """Windows refuses to replace a file that is being read, and to read one being replaced."""
     for pause in _PAUSES if sys.platform == "win32" else ():
         try:
-            draft.replace(path)
-            return
+            return action()
         except PermissionError:
             time.sleep(pause)
-    draft.replace(path)
+    return action()
 
 
 def _sync(file: BinaryIO) -> None:
