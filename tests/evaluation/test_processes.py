@@ -39,7 +39,7 @@ else:
     start("parent").wait()
     mark()
     time.sleep({10 * PATIENCE} if role == "hangs" else 0)
-    print(1)
+    print(sys.argv[3])
 """
 
 
