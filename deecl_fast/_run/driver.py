@@ -214,7 +214,7 @@ class Driver:
                     stored, self._at_start, self._fingerprint()
                 )
             finally:
-                self._saver.save()
+                self._saver.save(is_last=True)
 
     def _salvage(self, error: BaseException) -> None:
         """Keep what has been paid for. Whatever else fails here, `error` is the one to report."""

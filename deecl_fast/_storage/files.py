@@ -26,9 +26,9 @@ def read(path: Path) -> bytes:
 
 
 def stamp(path: Path) -> bytes | None:
-    """It changes with each new snapshot, whose checksum it holds."""
+    """It changes with each save, as it holds the snapshot's checksum and the file's size."""
     with contextlib.suppress(FileNotFoundError), _open_to_read(path) as file:
-        return file.read(PREFIX_SIZE)
+        return file.read(PREFIX_SIZE) + b"%d" % file.seek(0, os.SEEK_END)
     return None
 
 

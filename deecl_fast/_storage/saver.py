@@ -55,11 +55,15 @@ class Saver:
         if urgent or perf_counter() >= self._due:
             self.save()
 
-    def save(self) -> None:
-        """A failure is only a warning: ending the run would lose more than going on may."""
+    def save(self, is_last: bool = False) -> None:
+        """A failure is only a warning: ending the run would lose more than going on may.
+
+        A run leaves no patches behind, so that its file is small and quick to read.
+        """
         start = perf_counter()
+        may_append = self._stored and not (is_last and self._moment() != self._snapshot_at)
         try:
-            if not (self._stored and self._append()):
+            if not (may_append and self._append()):
                 self._write_snapshot()
             self._warned = False
         except OSError as error:
@@ -87,6 +91,7 @@ class Saver:
         files.replace(self._path, content)
         self._checksum, self._synced_at = container.checksum(content), perf_counter()
         self._journal_room = max(len(content), _SHORT_JOURNAL)
+        self._snapshot_at = self._moment()
         self._note_saved(patches.copy_of(state))
 
     def _note_saved(self, stored: Record) -> None:

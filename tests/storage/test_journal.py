@@ -59,7 +59,7 @@ def test_known_points_are_not_written_again_for_each_value(method, asynchronous,
     points = np.random.default_rng(0).uniform(-5, 5, (20_000, 4))
     options = {"known": (points, (points**2).sum(axis=1)), "asynchronous": asynchronous}
     de.minimize(sphere, BOUNDS, method=method, max_evals=60, seed=1, checkpoint=path, **options)
-    first, *later = written
+    first, *later, _ = written
     assert len(later) >= 60 and sum(later) < first
 
 

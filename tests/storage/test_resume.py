@@ -1,5 +1,6 @@
 """A resumed run ends as the unbroken one would, and pays for no value twice."""
 
+import contextlib
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -157,13 +158,20 @@ def test_a_cheap_run_is_saved_as_it_goes(path):
 def test_a_polish_that_is_the_first_to_see_an_outcomes_constraints(path):
     """An equality has every point of the search skipped."""
 
+    calls = []
+
     def limited(x):
+        calls.append(x)
+        if "checkpoint" in options and len(calls) % 3 == 0:
+            raise KeyboardInterrupt  # the polish would take an exception for an undefined value
         return de.Outcome(sphere(x - 1), [x[0] - 0.25])
 
     options = {"constraints": LinearConstraint([[1, 1, 0, 0]], 1, 1), "polish": True}
     options |= {"max_evals": 120}
     expected = solve(limited, **options)
     assert "polish" in expected.nfev_by_phase and "initial" not in expected.nfev_by_phase
-    for _ in range(12):
-        crash(path, 1, limited, **options)
-    assert_same(solve(limited, checkpoint=path, **options), expected)
+    options["checkpoint"], resumed = path, None
+    while resumed is None:
+        with contextlib.suppress(KeyboardInterrupt):
+            resumed = solve(limited, **options)
+    assert_same(resumed, expected)
