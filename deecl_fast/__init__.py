@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 if os.path.isfile(os.path.join(__path__[0], "kernels")):
     __path__.append(os.path.dirname(__path__[0]))
 
-from . import methods, problems
-from ._evaluation.simulation import Simulation
+from . import _moved, methods, problems  # noqa: F401
+from ._objective.simulation import Simulation
 from ._run.minimize import minimize
 from ._run.optimizer import Optimizer, Trial
 from ._search.outcome import Outcome

@@ -1,9 +1,12 @@
 """Checks of users' arguments. Each error names the argument and the value."""
 
+import contextlib
+import inspect
 import math
 import numbers
 import os
 import reprlib
+import warnings
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_COUNT = 2**62
+
+_OWN_FRAMES = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
 
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 80
@@ -88,3 +93,22 @@ def floats(name: str, value: Any) -> NDArray[np.float64]:
 def listed(words: Sequence[str], most: int = 4) -> str:
     *leading, last = words if len(words) <= most else [*words[:most], f"{len(words) - most} more"]
     return f"{', '.join(leading)} and {last}" if leading else last
+
+
+def describe(returned: Any) -> str:
+    if isinstance(returned, np.ndarray) and returned.size != 1:
+        return f"{returned.size} values: a {returned.dtype} array of shape {returned.shape}"
+    return "None" if returned is None else f"{brief(returned)} ({type(returned).__name__})"
+
+
+def native(value: Any) -> Any:
+    """A NumPy scalar as Python's own."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """From the line of the user's code that has called us, however deep inside we are."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(_OWN_FRAMES):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)

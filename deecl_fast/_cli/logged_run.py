@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._storage import columns, text
-from .._storage.records import TableError
-from .._storage.tables import Chunk, Table, find, folded
+from .._storage.rows import TableError
+from .._storage.tables import Block, Table, find, folded
 from .._study.markup import one_line
 from ..kernels.support.structs import Floats
 
@@ -83,7 +83,7 @@ def _shown(column: str) -> str:
     return name if columns.is_reserved(name) else column
 
 
-def _cells(table: Table, chunk: Chunk, k: int) -> Any:
+def _cells(table: Table, chunk: Block, k: int) -> Any:
     """As numbers if they all are."""
     cells = chunk.columns[k]
     with contextlib.suppress(ValueError):

@@ -5,7 +5,7 @@ import contextlib
 import re
 from typing import Any
 
-from .._evaluation.simulation import Simulation
+from .._objective.simulation import Simulation
 from .._search.variables import Choice, Integer, Real
 from .._storage import text
 from ..problems import Problem

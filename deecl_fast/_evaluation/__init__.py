@@ -1,45 +1,42 @@
-"""The ways of evaluating points. Each is a short loop around the engine."""
+"""The ways of evaluating points: the compiled loop, the serial loop, and the dispatcher."""
 
 from typing import Any
 
-from .._search.search import Search
-from .._storage.clerk import Clerk
-from .._storage.log import Log
-from .audited import Audited
-from .base import Evaluator
-from .constraints import Constraints
-from .local import Compiled, Interpreted, Vectorized
-from .mapped import Mapped
-from .objective import Objective
-from .pools import is_executor
-from .streamed import Streamed
-from .threaded import Threaded
+from .._objective.function import Objective
+from .._workers import is_map
+from .advice import AdvisingDispatcher
+from .compiled import CompiledLoop
+from .dispatcher import Dispatcher
+from .evaluator import Evaluator
+from .recorder import Recorder
+from .serial import SerialLoop
+from .threaded import ThreadedLoop
 
 
-def choose_evaluator(
-    search: Search,
-    objective: Objective,
-    constraints: Constraints | None,
-    workers: Any,
-    log: Log | None = None,
-) -> Evaluator:
-    simulation = objective.simulation
-    if simulation:
-        is_command = not callable(simulation._run)
-        clerk = Clerk(search, log, simulation._retries, simulation._cache, is_command)
-    else:
-        clerk = Clerk(search, log)
-    parts = clerk, objective, constraints
-    if search.steady:
-        return Streamed(*parts, workers)
-    compiles = objective.function and not (clerk.is_needed or objective.needs_python)
+def choose_evaluator(recorder: Recorder, objective: Objective, workers: Any) -> Evaluator:
     if workers == 1:
-        if compiles and (not constraints or constraints.is_compiled):
-            return Compiled(*parts)
-        return Vectorized(*parts) if objective.vectorized else Interpreted(*parts)
-    if not isinstance(workers, int):
-        return Audited(*parts, workers) if is_executor(workers) else Mapped(*parts, workers)
-    shares = objective.suits_threads and (not constraints or constraints.suits_threads)
-    if compiles and shares and not objective.has_copied_args:
-        return Threaded(*parts, workers)
-    return Audited(*parts, workers)
+        return (CompiledLoop if stays_compiled(recorder, objective) else SerialLoop)(
+            recorder, objective
+        )
+    if isinstance(workers, int) and _shares_compiled_loop(recorder, objective):
+        return ThreadedLoop(recorder, objective, workers)
+    if is_map(workers) or recorder.search.asynchronous:
+        return Dispatcher(recorder, objective, workers)
+    return AdvisingDispatcher(recorder, objective, workers)
+
+
+def stays_compiled(recorder: Recorder, objective: Objective) -> bool:
+    """Whether the run needs no Python between its points."""
+    constraints = recorder.constraints
+    has_compiled_parts = objective.function and (not constraints or constraints.is_compiled)
+    return bool(has_compiled_parts and recorder.is_plain and not recorder.search.needs_scheduler)
+
+
+def _shares_compiled_loop(recorder: Recorder, objective: Objective) -> bool:
+    constraints = recorder.constraints
+    return (
+        stays_compiled(recorder, objective)
+        and objective.suits_threads
+        and not objective.has_copied_args
+        and (not constraints or constraints.suits_threads)
+    )

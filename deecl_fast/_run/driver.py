@@ -2,24 +2,28 @@
 
 import contextlib
 import math
-import warnings
+import sys
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from pathlib import Path
 from time import perf_counter
 from types import TracebackType
 from typing import Any, NamedTuple, Self
 
-from .. import _checks
-from .._evaluation import choose_evaluator, fingerprint
-from .._evaluation.base import SLICE, SLOW
-from .._evaluation.constraints import Constraints
-from .._evaluation.objective import Objective
-from .._evaluation.pools import parse_workers
+from .. import _checks, _introspection
+from .._evaluation import choose_evaluator
+from .._evaluation.evaluator import SLICE
+from .._evaluation.recorder import Recorder
+from .._objective.constraints import Constraints
+from .._objective.fingerprint import fingerprint_of
+from .._objective.function import Objective
 from .._search.result import Status
 from .._search.search import Search
 from .._signals import deferred_termination
 from .._storage import Saver
-from .._storage.log import open_log
+from .._storage.log import Log, open_log
+from .._workers import parse_workers
+from .._workers.pool import SLOW
 
 _GRACE = 2.0  # seconds for which a failed run waits for the values in flight
 _CALLBACK_GAP = 200  # the most evaluations of a local search between two callbacks
@@ -37,6 +41,7 @@ class Controls(NamedTuple):
     progress: bool = False
     log: Path | None = None
     extends_log: bool = False  # it is also the file of known points
+    is_cancelled: Callable[[], bool] | None = None  # for a run on a thread, which cannot be killed
 
     @property
     def neighbours(self) -> int:
@@ -69,64 +74,63 @@ class Driver:
         controls: Controls,
     ) -> None:
         self.search, self.constraints = search, constraints
-        self.stopped: Status | None = None
-        """Set when the time limit or the callback has ended the search."""
-        search.advance()
-        search.asked, search.notes.handed = False, {}
+        self._objective, self._is_cancelled = objective, controls.is_cancelled
+        self._abandon, self._called_at = True, search.tally.spent
+        self._log: Log | None = None
         self._saver: Saver | None = None
         self._bar: Any = None
-        self._objective, self._abandon = objective, True
-        self._called_at = search.tally.spent
+        search.advance()
+        search.metadata.asked, search.metadata.handed = False, {}
         with contextlib.ExitStack() as stack:
-            if controls.checkpoint or controls.log or controls.workers != 1 or objective.simulation:
-                stack.enter_context(deferred_termination())
-            log = None
-            if controls.log:
-                log = stack.enter_context(open_log(controls.log, search, controls.extends_log))
-            self._log = log
-            if search.notes.log and not log:
-                where = repr(search.notes.log["path"])
-                warnings.warn(f"log is not given, so {where} will lack new points", stacklevel=3)
-            self.evaluator = choose_evaluator(search, objective, constraints, controls.workers, log)
-            stack.callback(lambda: self.evaluator.close(self._abandon))
-            if controls.checkpoint:
-                self._compare_objective(controls.checkpoint)
-                self._saver = stack.enter_context(
-                    contextlib.closing(Saver(controls.checkpoint, search, log))
-                )
-            if log:
-                log.flush()
-            if controls.progress:
-                self._bar = stack.enter_context(_progress_bar(search))
-                stack.callback(self._show_progress)
+            self._open(stack, controls)
             self._resources = stack.pop_all()
-        seconds = math.inf if controls.max_time is None else controls.max_time
-        self._deadline = self.evaluator.deadline = perf_counter() + seconds
-        self._watched = bool(
-            self._saver or log or controls.progress or controls.max_time is not None
-        )
+        if controls.max_time is not None:
+            search.stop.deadline = perf_counter() + controls.max_time
+        has_duties = self._saver or self._log or controls.progress or controls.is_cancelled
+        self._is_watched = bool(has_duties) or controls.max_time is not None
+
+    def _open(self, stack: contextlib.ExitStack, controls: Controls) -> None:
+        search, objective = self.search, self._objective
+        if controls.checkpoint or controls.log or controls.workers != 1 or objective.simulation:
+            stack.enter_context(deferred_termination())
+        if controls.log:
+            self._log = stack.enter_context(open_log(controls.log, search, controls.extends_log))
+        elif stored := search.metadata.log:
+            _checks.warn(f"log is not given, so {stored['path']!r} will lack new points")
+        self.recorder = Recorder(search, self._log, self.constraints, objective.simulation)
+        self.evaluator = choose_evaluator(self.recorder, objective, controls.workers)
+        stack.callback(lambda: self.evaluator.close(self._abandon))
+        if controls.checkpoint:
+            self._compare_objective(controls.checkpoint)
+            self._saver = Saver(controls.checkpoint, search, self._log)
+            stack.callback(self._saver.close)
+        if self._log:
+            self._log.flush()
+        if controls.progress:
+            self._bar = stack.enter_context(_progress_bar(search))
+            stack.callback(self._show_progress)
 
     def run(
-        self,
-        budget: int,
-        callback: Callback | None = None,
-        generations: int = _checks.MAX_COUNT,
+        self, budget: int, callback: Callback | None = None, generations: int = _checks.MAX_COUNT
     ) -> None:
         """Search until `budget` is spent in all, or something ends the search sooner."""
-        search, progress = self.search, self.search.progress
-        search.limits.budget, gap = budget, _callback_gap(search) if callback else budget
-        while not self.stopped:
+        search, stop, progress = self.search, self.search.stop, self.search.progress
+        gap = _callback_gap(search) if callback else 0
+        stop.pause_at(budget, generations)
+        while not stop.request:
             done = progress.generations
-            if not search.steady:  # which returns soon anyway, and whose workers must not wait
-                search.limits.budget = min(
-                    budget, max(self._called_at + gap, search.tally.spent + 1)
-                )
-            search.limits.generations = min(done + 1, generations) if callback else generations
+            if callback:
+                due = max(self._called_at + gap, search.tally.spent + 1)
+                # An asynchronous slice ends soon anyway, and its workers must not wait.
+                until = budget if search.asynchronous else min(budget, due)
+                stop.pause_at(until, min(done + 1, generations))
             if not search.advance():
                 break
             start = perf_counter()
-            self.evaluator.run_slice(min(start + SLICE, self._deadline) if self._watched else None)
-            if self._watched and self.serve(start):
+            self.evaluator.run_slice(
+                min(start + SLICE, stop.deadline) if self._is_watched else None
+            )
+            if self._is_watched and self.serve(start):
                 self._drain()
             search.advance()
             if callback:
@@ -136,13 +140,13 @@ class Driver:
     def call_back_if_due(self, callback: Callback) -> bool:
         """During a polish. Returns whether the run is to stop."""
         self._call_back(callback, _local_gap(self.search))
-        return self.stopped is not None
+        return self.search.stop.request is not None
 
     def _call_back(self, callback: Callback, gap: int) -> None:
         if self.search.tally.spent >= self._called_at + gap:
             self._called_at = self.search.tally.spent
             if callback():
-                self.stopped = self.stopped or Status.CALLBACK
+                self.search.stop.end(Status.CALLBACK)
 
     def _drain(self) -> None:
         """Take the values in flight, which are paid for."""
@@ -161,9 +165,11 @@ class Driver:
             self._saver.save_if_due(urgent=self.evaluator.cost(now - start) >= SLOW)
         if self._bar is not None:
             self._show_progress()
-        if now >= self._deadline:
-            self.stopped = self.stopped or Status.MAX_TIME
-        return now >= self._deadline
+        if self._is_cancelled and self._is_cancelled():
+            raise CancelledError
+        if is_up := now >= self.search.stop.deadline:
+            self.search.stop.end(Status.MAX_TIME)
+        return is_up
 
     def _show_progress(self) -> None:
         population, failed = self.search.state.population, self.search.tally.failed
@@ -185,32 +191,35 @@ class Driver:
             else:
                 self._save_last()
                 self._abandon = False
+        if error is None:
+            self.recorder.checks.warn_if_constant()
 
-    def _fingerprint(self) -> fingerprint.Fingerprint:
+    def _fingerprint(self) -> _introspection.Fingerprint:
         fun, args = self._objective.given[:2]
         parts = self.constraints.parts if self.constraints else ()
-        return fingerprint.take(fun, args, [part.given for part in parts])
+        return fingerprint_of(fun, args, [part.given for part in parts])
 
     def _compare_objective(self, path: Path) -> None:
         """The first fingerprint stays, so the warning is repeated while the values are mixed."""
         search = self.search
-        stored, self._at_start = search.fingerprint, self._fingerprint()
-        has_values = search.tally.spent or search.inbox.status.any()
-        doubt = has_values and stored is not None and fingerprint.doubt(stored, self._at_start)
+        stored, self._at_start = search.metadata.fingerprint, self._fingerprint()
+        has_values = search.tally.spent or search.columns.status.any()
+        doubt = (
+            has_values and stored is not None and _introspection.difference(stored, self._at_start)
+        )
         if doubt:
-            warnings.warn(
+            _checks.warn(
                 f"checkpoint {str(path)!r} may hold values of another objective: {doubt}. The run "
-                "goes on from them; if the values would differ now, choose another path",
-                stacklevel=4,
+                "goes on from them; if the values would differ now, choose another path"
             )
-        search.fingerprint = stored if stored and has_values else self._at_start
+        search.metadata.fingerprint = stored if stored and has_values else self._at_start
 
     def _save_last(self) -> None:
         if self._log:
             self._log.flush(sync=True)
-        if self._saver and (stored := self.search.fingerprint):
+        if self._saver and (stored := self.search.metadata.fingerprint):
             try:
-                self.search.fingerprint = fingerprint.settle(
+                self.search.metadata.fingerprint = _introspection.without_own_changes(
                     stored, self._at_start, self._fingerprint()
                 )
             finally:
@@ -248,5 +257,5 @@ def _callback_gap(search: Search) -> int:
 def _progress_bar(search: Search) -> Any:
     from tqdm.auto import tqdm
 
-    total = search.max_evals
-    return tqdm(total=total, initial=search.tally.spent, unit="eval", unit_scale=total >= 10_000)
+    total, done, is_mute = search.max_evals, search.tally.spent, sys.stderr is None  # in pythonw
+    return tqdm(total=total, initial=done, unit="eval", unit_scale=total >= 10_000, disable=is_mute)

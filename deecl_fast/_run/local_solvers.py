@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._evaluation.pools import cores
 from .._search.space import Space
+from .._workers import cores
 from ..kernels.support.structs import Floats
 
 _Function = Callable[[Floats], float]

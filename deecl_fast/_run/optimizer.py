@@ -1,11 +1,12 @@
 """`Optimizer`: the search inside the user's own loop."""
 
+import collections
 import contextlib
 import math
 import numbers
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from time import time
 from typing import Any, NamedTuple, Self
@@ -13,19 +14,19 @@ from typing import Any, NamedTuple, Self
 from numpy.typing import ArrayLike
 
 from .. import _checks, _storage
-from .._evaluation.answers import describe, timed
+from .._evaluation.recorder import Recorder, skipped
 from .._search.bounds import parse_space
-from .._search.outcome import Answer, Outcome, Report
+from .._search.evaluation import Answer, timed
+from .._search.outcome import Outcome
 from .._search.result import Result, Status
 from .._search.search import Search, parse_setup
 from .._search.seeds import Seed
-from .._storage.clerk import Clerk
-from .._storage.head_start import give_head_start, is_log
 from .._storage.log import Log
 from .._storage.log_lock import LogLock
 from ..kernels.support.structs import Floats
 from ..methods import Method
 from .telling import parse_value, parse_values, parse_violations
+from .warm_start import is_log, warm_start
 
 
 class Trial(NamedTuple):
@@ -64,19 +65,17 @@ class Optimizer:
             parse_setup(method, space, max_evals, seed, x0, target, patience, tol, asynchronous)
         )
         file = None if log is None else _checks.path("log", log)
-        give_head_start(search, known, file)
+        warm_start(search, known, file)
         self._adopt(search)
         if file:
             with self._locked(file):
-                self._clerk.log = Log(file, search, is_log(known, file))
-                self._clerk.log.flush()
+                self._recorder.log = Log(file, search, is_log(known, file))
+                self._recorder.log.flush()
             self._unlock()
 
     def _adopt(self, search: Search) -> None:
-        self._search, self._clerk = search, Clerk(search, None)
-        self._rows: dict[int, int] = {}
-        self._fresh: Iterator[int] = iter(())
-        self._listed_at = (-1, -1)
+        self._search, self._recorder = search, Recorder(search)
+        self._unasked: collections.deque[int] = collections.deque()  # of a batch, for `ask_one`
         self._origin: tuple[Path, bytes | None] | None = None
         self._lock: LogLock | None = None
 
@@ -84,7 +83,8 @@ class Optimizer:
     def done(self) -> bool:
         """The budget is spent, or a stop rule has ended the run."""
         search = self._search
-        if search.advance() and (search.steady or not search.notes.values or self._open()):
+        may_recall_the_rest = search.cache.is_used and not search.asynchronous
+        if search.advance() and (not may_recall_the_rest or self._due()):
             return False
         if self._lock and self._lock.is_held:
             self._complete_log()
@@ -94,20 +94,18 @@ class Optimizer:
     @property
     def pending(self) -> list[Trial]:
         """The trials that have been asked for, and await their values."""
-        steady = self._search.steady
-        ids = [*(steady.pending if steady else self._open())]
-        return [self._trial(id) for id in ids if self._is_pending(id)]
+        return [self._trial(id) for id in self._due() if self._is_handed_out(id)]
 
     def ask(self) -> Floats:
         """The next points, as a (k, D) array. Until `tell`, asking again returns the same ones."""
         self._require_batches("ask")
         if self.done:
             raise RuntimeError(f"ask() after the run is done. {self.result().message}")
-        search = self._search
-        if search.notes.log:
-            search.notes.handed = dict.fromkeys(self._open(), time()) | search.notes.handed
-        search.asked = True
-        return search.points[search.due()]
+        metadata, ids = self._search.metadata, self._batch()
+        if metadata.log:
+            metadata.handed = dict.fromkeys(ids, time()) | metadata.handed
+        metadata.asked = True
+        return self._search.scheduler.points(ids)
 
     def tell(
         self, values: Iterable[Any] | Outcome, violations: Iterable[Any] | None = None
@@ -118,92 +116,85 @@ class Optimizer:
         Shape (k, m) is summed over m. An infeasible point's value is ignored, and may be NaN.
         """
         self._require_batches("tell")
-        search = self._search
-        if not search.asked:
+        metadata, scheduler = self._search.metadata, self._search.scheduler
+        if not metadata.asked:
             raise RuntimeError("tell() without ask(): no points are waiting for their values")
-        rows = search.due()
-        told = parse_values(values, len(rows))
-        if violations is None and not (isinstance(told, list) or search.notes.log):
-            search.give(rows, told)
-            search.notes.handed.clear()
+        ids = self._batch()
+        told = parse_values(values, len(ids))
+        if violations is None and not (isinstance(told, list) or metadata.log):
+            scheduler.tell_values(ids, told)
+            metadata.handed.clear()
         else:
-            totals = parse_violations(violations, len(rows))
+            totals = parse_violations(violations, len(ids))
+            answers = [skipped(v) if v else one for one, v in zip(told, totals, strict=True)]
             with self._logging():
-                self._clerk.require_alike([*told], search.points[rows])
-                self._settle(dict(self._open()), [*told], totals)
-        search.asked = False
+                self._recorder.checks.check_all([*told], scheduler.points(ids))
+                self._tell(ids, answers)
+        metadata.asked = False
 
     def ask_one(self) -> Trial | None:
         """One more point. None if the run is done, or has to wait for pending trials.
 
         An asynchronous run waits only when they take up the rest of the budget.
         """
-        search, handed = self._search, self._search.notes.handed
-        if search.steady:
-            id = self._clerk.ask_one()
-        else:
-            rows = () if search.asked else self._open()
-            id = next((id for id in self._fresh if id in rows and id not in handed), None)
-        if id is None:
+        search, unasked = self._search, self._unasked
+        if search.asynchronous:
+            unasked += self._recorder.ask()
+        elif not search.metadata.asked:
+            due = self._due()
+            while unasked and (unasked[0] not in due or self._is_handed_out(unasked[0])):
+                unasked.popleft()
+        if search.metadata.asked or not unasked:
             return None
-        handed[id] = time()
+        search.metadata.handed[id := unasked.popleft()] = time()
         return self._trial(id)
 
     def tell_one(self, trial: Trial | int, value: Any) -> None:
         """Give one pending trial's value, a number or an `Outcome`. Any order will do."""
-        search = self._search
         id: Any = trial.id if isinstance(trial, Trial) else trial
         if not isinstance(id, numbers.Integral) or isinstance(id, bool):
-            raise TypeError(f"trial must be a Trial or its id, an int; got {describe(id)}")
-        if not self._is_pending(id := int(id)):
+            raise TypeError(f"trial must be a Trial or its id, an int; got {_checks.describe(id)}")
+        if (id := int(id)) not in self._due() or not self._is_handed_out(id):
             raise ValueError(f"trial {id} is not pending: it is unknown, or has been told already")
         answer = parse_value(value)
         with self._logging():
-            self._settle({id: self._rows.get(id, 0)}, [answer], [0.0])
-        search.asked = search.asked and bool(self._rows)
+            self._tell([id], [answer])
+        self._search.metadata.asked &= bool(self._search.scheduler.pending)
 
     def _require_batches(self, name: str) -> None:
-        if self._search.steady:
+        if self._search.asynchronous:
             raise RuntimeError(f"an asynchronous run has no batches: use {name}_one, not {name}")
 
-    def _open(self) -> dict[int, int]:
-        """The batch's rows that are due, by their ids."""
-        if self._listed_at != self._moment():
-            self._clerk.open_rows()
-            self._rows = {id: row for row, id in self._clerk.ids.items()}
-            self._fresh, self._listed_at = iter([*self._rows]), self._moment()
-        return self._rows
+    def _due(self) -> Mapping[int, Any]:
+        """The trials that await their values. A batch has its own before they are asked for."""
+        scheduler = self._search.scheduler
+        if not self._search.asynchronous:
+            if not scheduler.pending:
+                self._unasked.clear()
+            self._unasked += self._recorder.ask()
+        return scheduler.pending
 
-    def _moment(self) -> tuple[int, int]:
-        """While it stays the same, no further row falls due."""
-        search, due = self._search, self._search.advance()
-        return search.progress.batches, due and search.batch.taken + due
+    def _batch(self) -> Sequence[int]:
+        """As a range where it can be, which is quicker to look up."""
+        ids = [*self._due()]
+        return range(ids[0], ids[-1] + 1) if ids and ids[-1] - ids[0] < len(ids) else ids
 
-    def _is_pending(self, id: int) -> bool:
-        search = self._search
-        if search.steady:
-            return id in search.steady.pending
-        return id in self._open() and (search.asked or id in search.notes.handed)
+    def _is_handed_out(self, id: int) -> bool:
+        metadata = self._search.metadata
+        return bool(self._search.asynchronous or metadata.asked or id in metadata.handed)
 
     def _trial(self, id: int) -> Trial:
-        search = self._search
-        point = search.steady.pending[id].point if search.steady else search.points[self._rows[id]]
-        return Trial(id, point.copy(), search.setup.space.params(point))
+        point = self._search.scheduler.point(id)
+        return Trial(id, point.copy(), self._search.setup.space.params(point))
 
-    def _settle(self, rows: dict[int, int], answers: list[Answer], violations: list[float]) -> None:
-        search, clerk, now = self._search, self._clerk, time()
-        for (id, row), answer, violation in zip(rows.items(), answers, violations, strict=True):
-            asked_at = search.notes.handed.get(id, math.nan)
-            answer = Report(math.inf, violation=violation) if violation else answer
-            report = timed(answer, asked_at, now - asked_at)
-            if search.steady:
-                clerk.tell_one(id, report)
-            else:
-                clerk.take(row, report, skipped=violation > 0)
-            search.notes.handed.pop(id, None)
-            self._rows.pop(id, None)
-        if clerk.log:
-            clerk.log.flush()
+    def _tell(self, ids: Sequence[int], answers: list[Answer]) -> None:
+        handed, recorder, now = self._search.metadata.handed, self._recorder, time()
+        for id, answer in zip(ids, answers, strict=True):
+            asked_at = handed.get(id, math.nan)
+            recorder.tell(id, timed(answer, asked_at, now - asked_at))
+            handed.pop(id, None)
+        if recorder.log:
+            recorder.log.flush()
 
     @contextlib.contextmanager
     def _logging(self) -> Iterator[None]:
@@ -211,16 +202,16 @@ class Optimizer:
 
         It then stays locked against other processes until its rows are in a checkpoint.
         """
-        search, clerk = self._search, self._clerk
-        if not search.notes.log:
+        search, recorder = self._search, self._recorder
+        if not search.metadata.log:
             yield
             return
-        with self._locked(path := Path(search.notes.log["path"])):
-            if clerk.log:
-                clerk.log.require_unchanged()
+        with self._locked(path := Path(search.metadata.log["path"])):
+            if recorder.log:
+                recorder.log.require_unchanged()
             else:
                 self._require_latest()
-                clerk.log = Log(path, search)
+                recorder.log = Log(path, search)
             yield
 
     @contextlib.contextmanager
@@ -240,19 +231,19 @@ class Optimizer:
 
     def _complete_log(self) -> None:
         """Unless another run has taken it over."""
-        if log := self._clerk.log:
+        if log := self._recorder.log:
             with contextlib.suppress(OSError), self._logging():
                 log.flush(sync=True)
                 log.catch_up()
 
     def result(self) -> Result:
         """The result so far."""
-        return self._search.result(self._search.status() if self.done else Status.RUNNING)
+        return self._search.result(None if self.done else Status.RUNNING)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. A file at `path` is replaced only if it is one too."""
         file = _checks.path("path", path)
-        if self._search.steady and self._origin and self._origin[0] == file:
+        if self._search.asynchronous and self._origin and self._origin[0] == file:
             self._require_latest()
         self._complete_log()
         _storage.save(file, self._search)

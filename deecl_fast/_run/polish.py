@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import hashlib
 import math
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
@@ -12,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
-from .._evaluation.constraints import Constraint, Constraints
-from .._search.outcome import Answer, Entry, Report, key_of
+from .._objective.constraints import Constraint, Constraints
+from .._search.evaluation import Answer, Evaluation, total_violation
+from .._search.metadata import PolishRecord, polish_key
 from .._search.result import Status
-from .._search.search import PolishLog
 from .._signals import uninterrupted
 from ..kernels.engine.ranking import better
 from ..kernels.support.structs import Floats
@@ -57,17 +56,16 @@ class Polish:
     def __init__(self, driver: Driver, occasion: int, callback: Callback | None = None) -> None:
         self._driver, self._search, self._callback = driver, driver.search, callback
         space = self._search.setup.space
-        log = self._search.polish_log
-        best = self._search.result(Status.RUNNING)
-        if log is None or log.occasion != occasion:
-            log = self._search.polish_log = PolishLog(occasion, best.x, best.fun, best.violation)
-            if best.violation == 0 and not self._search.notes.constraint_count:
-                log.values[_digest(best.x)] = best.fun
-        self.start = log
+        metadata, best = self._search.metadata, self._search.result(Status.RUNNING)
+        if metadata.polish is None or metadata.polish.occasion != occasion:
+            metadata.polish = PolishRecord(occasion, best.x, best.fun, best.violation)
+            if best.violation == 0 and not metadata.constraint_count:
+                metadata.polish.cache.add(polish_key(best.x), Evaluation(value=best.fun))
+        self.start = start = metadata.polish
         self._low, self._high = space.bounds.T.copy()
         if space.integer is not None:
-            self._low[space.integer] = self._high[space.integer] = log.x[space.integer]
-        has_slope = (np.isfinite(log.value) or log.violation > 0) and not best._noise
+            self._low[space.integer] = self._high[space.integer] = start.x[space.integer]
+        has_slope = (np.isfinite(start.value) or start.violation > 0) and not best._noise
         self.is_possible = bool(has_slope and space.has_continuum())
         self._fun = _shielded(lambda x, *_: self._for_descent(x))  # `args` are bound already
 
@@ -141,57 +139,54 @@ class Polish:
         return self.start.value
 
     def _value(self, x: Any) -> float:
-        point, log = self._inside(x), self.start
-        while (digest := _digest(point)) not in log.values:
-            search, driver = self._search, self._driver
-            out_of_time = perf_counter() >= driver.evaluator.deadline
-            if out_of_time or search.tally.spent >= search.max_evals or search.reached_target():
+        evaluation = self._evaluation(self._inside(x))
+        return math.nan if evaluation is None else evaluation.value
+
+    def _evaluation(self, point: Floats) -> Evaluation | None:
+        """With an Outcome's constraints alone. None where the objective must not be called."""
+        search, driver, cache = self._search, self._driver, self.start.cache
+        while not (evaluation := cache.recall(cache.key(point))):
+            if not search.stop.allows_polish:
                 raise _Stop
             if self._callback and driver.call_back_if_due(self._callback):
                 raise _Stop
             start, constraints = perf_counter(), driver.constraints
             violation = constraints.violation(point) if constraints else 0.0
             if violation and constraints and constraints.forbids(point):
-                return math.nan
-            if known := driver.evaluator.clerk.recall(key_of(point)):
-                self._keep(digest, known)
+                return None
+            if known := search.cache.recall(search.cache.key(point)):
+                self._keep(point, known)
             else:
-                count = search.notes.constraint_count
+                count = search.metadata.constraint_count
                 self._evaluate(point, violation)
                 driver.serve(start)
-                if search.notes.constraint_count != count:
+                if search.metadata.constraint_count != count:
                     raise _Restart
-        return log.values[digest]
+        return evaluation
 
     def _evaluate(self, point: Floats, violation: float) -> None:
-        search, evaluator = self._search, self._driver.evaluator
-        answer = self._value_outside(point) if violation else evaluator.value_at(point)
-        report = answer if isinstance(answer, Report) else Report(answer)
-        report.violation = violation
-        id = search.steady.asked if search.steady else search.tally.spent
+        metadata, driver = self._search.metadata, self._driver
+        answer = self._value_outside(point) if violation else driver.evaluator.evaluate(point)
         with uninterrupted:
-            count = search.notes.constraint_count
-            entry = evaluator.clerk.enter(id, point, "polish", report)
-            if search.notes.constraint_count != count:  # which the values so far lack
-                self.start.values.clear()
-                self.start.constraints.clear()
-            if entry:
-                search.admit_polish(point, entry.value, entry.violation, entry.status)
-                self._keep(_digest(point), entry)
+            count = metadata.constraint_count
+            evaluation = driver.recorder.tell_polish(point, answer, violation)
+            if metadata.constraint_count != count:  # which the values so far lack
+                self.start.cache.rows.clear()
+            if evaluation:
+                self._keep(point, evaluation)
 
-    def _keep(self, digest: int, entry: Entry) -> None:
-        self.start.values[digest] = entry.value
-        if count := self._search.notes.constraint_count:
-            has_them = len(entry.constraints) >= count and not math.isnan(entry.value)
-            self.start.constraints[digest] = (
-                entry.constraints[-count:] if has_them else (math.nan,) * count
-            )
+    def _keep(self, point: Floats, evaluation: Evaluation) -> None:
+        value, given = evaluation.value, evaluation.constraints
+        count = self._search.metadata.constraint_count
+        has_them = len(given) >= count and not math.isnan(value)
+        own = given[len(given) - count :] if has_them else (math.nan,) * count
+        self.start.cache.add(self.start.cache.key(point), Evaluation(value=value, constraints=own))
 
     def _value_outside(self, point: Floats) -> Answer:
         """The search never asks at an infeasible point, so the objective need have no value."""
         try:
             with np.errstate(all="ignore"):
-                return self._driver.evaluator.value_at(point)
+                return self._driver.evaluator.evaluate(point)
         except BrokenExecutor:
             raise
         except Exception:
@@ -199,16 +194,15 @@ class Polish:
 
     def _margins(self, point: Floats) -> Floats:
         """An Outcome's constraints, from the call that also gives the value."""
-        self._value(point)
-        unknown = (math.nan,) * self._search.notes.constraint_count
-        return np.array(self.start.constraints.get(_digest(point), unknown))
+        evaluation = self._evaluation(self._inside(point))
+        unknown = (math.nan,) * self._search.metadata.constraint_count
+        return np.array(evaluation.constraints if evaluation else unknown)
 
     def _violation(self, point: Floats) -> float:
         constraints = self._driver.constraints
         violation = constraints.violation(point) if constraints else 0.0
-        if self._search.notes.constraint_count:
-            margins = tuple(_shielded(self._margins)(point).tolist())
-            return Report(math.nan, margins, violation=violation).total_violation
+        if self._search.metadata.constraint_count:
+            return total_violation(_shielded(self._margins)(point).tolist(), violation)
         return violation
 
     def _constraints(self) -> tuple[Any, ...]:
@@ -216,7 +210,7 @@ class Polish:
 
         rules = self._driver.constraints
         listed = [self._for_solver(rules, part) for part in rules.parts] if rules else []
-        if self._search.notes.constraint_count:
+        if self._search.metadata.constraint_count:
             listed.append(optimize.NonlinearConstraint(self._confined(self._margins), -np.inf, 0))
         return tuple(listed)
 
@@ -265,7 +259,3 @@ def _shielded(function: Callable[..., Any]) -> Callable[..., Any]:
             raise _Stop(error) from None
 
     return shielded
-
-
-def _digest(point: Floats) -> int:
-    return int.from_bytes(hashlib.blake2b(point.tobytes(), digest_size=8).digest(), "little")

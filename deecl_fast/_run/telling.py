@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._evaluation.answers import describe, has_outcomes, real_array, to_answer, to_answers
-from .._search.outcome import Answer, Outcome
+from .._checks import describe
+from .._objective.returns import has_outcomes, real_array, to_answer, to_answers
+from .._search.evaluation import Answer
+from .._search.outcome import Outcome
 from ..kernels.support.structs import Floats
 
 

@@ -4,7 +4,6 @@ import dataclasses
 import decimal
 import functools
 import numbers
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -95,7 +94,7 @@ def parse_updating(updating: Any, parallel: bool, vectorized: bool) -> tuple[str
 
 
 def _warn(text: str) -> None:
-    warnings.warn(f"differential_evolution: {text}", UserWarning, stacklevel=5)
+    _checks.warn(f"differential_evolution: {text}", UserWarning)
 
 
 def parse_init(init: Any, space: Space) -> str | Floats:

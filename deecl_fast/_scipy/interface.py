@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .. import _checks
-from .._evaluation.constraints import fingerprint, parse_constraints
-from .._evaluation.objective import Objective
+from .._objective.constraints import fingerprint, parse_constraints
+from .._objective.function import Objective
 from .._run.driver import Driver, parse_controls
 from .._run.polish import Polish, Solver, reserve_for_polish
 from .._search.bounds import parse_bounds, parse_space
@@ -22,7 +22,7 @@ from ..kernels.support.structs import Floats
 from ..kernels.variants.convergence import Spread, has_converged
 from . import arguments
 from .reporting import CONVERGED, MAX_ITERATIONS, STOPS, Reporter
-from .strategies import use_custom_trials
+from .strategies import CustomTrials
 
 _EQUALITY_TOLERANCE = 1e-8  # what trust-constr, the polish, takes for satisfied
 
@@ -102,6 +102,9 @@ def differential_evolution(
         own_seed = int.from_bytes(generator.bytes(8), "little") >> 1
         start = arguments.first_points(method, init, x0, space, own_seed)
         setup = setup._replace(seed=own_seed, x0=start)
+    if callable(strategy):
+        trials = CustomTrials(strategy, space, generator, bool(controls.checkpoint))
+        setup = setup._replace(propose=trials)
     search = open_search(setup, controls.checkpoint)
     spread = search.part(Spread)
     spread.tol, spread.atol = limits.tol, limits.atol
@@ -111,9 +114,6 @@ def differential_evolution(
     objective = _Unnoted(
         func, args, space, vectorized, search.noise_key, neighbours=controls.neighbours
     )
-    if callable(strategy):
-        use_custom_trials(search, strategy, generator, resumable=bool(controls.checkpoint))
-        objective.needs_python = True
     reporter = Reporter(search, rules, vectorized, callback, disp)
     try:
         with Driver(search, objective, rules, controls) as driver:
@@ -132,7 +132,7 @@ def _solve(
     driver.run(limits.budget - reserve, reporter.after_generation, limits.generations)
     message = _why_stopped(driver, limits)
     polished = None
-    if solver and driver.stopped is not Status.MAX_TIME:
+    if solver and driver.search.stop.request is not Status.MAX_TIME:
         polish = Polish(driver, occasion=search.progress.batches)
         if polish.is_possible:
             reporter.announce_polish(solver, feasible=polish.start.violation == 0)
@@ -141,14 +141,14 @@ def _solve(
 
 
 def _why_stopped(driver: Driver, limits: arguments.Limits) -> str:
-    if driver.stopped is Status.CALLBACK:
+    if driver.search.stop.request is Status.CALLBACK:
         return STOPS[Status.CALLBACK]
     if driver.search.progress.converged:
         return CONVERGED
     if driver.search.progress.generations >= limits.generations:
         return MAX_ITERATIONS
-    if driver.stopped:
-        return STOPS[driver.stopped]
+    if driver.search.stop.request:
+        return STOPS[driver.search.stop.request]
     return MAX_ITERATIONS if limits.budget_is_maxiter else STOPS[Status.MAX_EVALS]
 
 

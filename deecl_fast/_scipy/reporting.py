@@ -4,14 +4,14 @@ import dataclasses
 import inspect
 import math
 import sys
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .._evaluation.constraints import Constraints
+from .._checks import warn
+from .._objective.constraints import Constraints
 from .._run.local_solvers import default_method
 from .._run.polish import Polished, Solver
 from .._search.result import Result, Status
@@ -61,11 +61,10 @@ class Reporter:
 
     def announce_polish(self, solver: Solver | bool, feasible: bool) -> None:
         if not feasible:
-            warnings.warn(
+            warn(
                 "differential evolution didn't find a solution satisfying the constraints; "
                 "the polish starts from the least infeasible one",
                 UserWarning,
-                stacklevel=5,
             )
         if self._disp and not callable(solver):
             print(f"Polishing solution with '{default_method(bool(self._constraints))}'")

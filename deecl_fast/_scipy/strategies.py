@@ -5,13 +5,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _checks
 from .._search.assembly import compiled
-from .._search.recipes import Recipe, Task, recipe_for
-from .._search.search import Rows, Search
+from .._search.batches import points_of
+from .._search.recipes import GENERATION, Recipe, Task, recipe_for
+from .._search.space import Space
 from ..kernels import bounds
 from ..kernels.adaptation import Shared
+from ..kernels.engine.state import State
 from ..kernels.generation import Generation
 from ..kernels.support.structs import Floats
 from ..methods import Method
@@ -36,46 +39,51 @@ def smallest_population(strategy: str) -> int:
 
 @recipe_for.register
 def _(method: Strategy, task: Task) -> Recipe:
-    # A user's strategy overwrites the trials, so any formula serves.
-    recipe = Recipe(method.pop_size)
-    recipe.follow("best1bin" if method.strategy == CUSTOM else method.strategy)
+    recipe, is_custom = Recipe(method.pop_size), method.strategy == CUSTOM
+    recipe.cycle = [GENERATION._replace(in_python=is_custom)]
+    recipe.follow("best1bin" if is_custom else method.strategy)  # any serves, to be overwritten
     recipe.set(Generation, immediate=method.updating == "immediate")
     recipe.set(Shared, f_low=method.F_low, f_high=method.F_high, cr=method.CR)
     return recipe
 
 
-def use_custom_trials(
-    search: Search, strategy: Callable[..., Any], rng: Any, resumable: bool
-) -> None:
-    """Have `strategy` fill each batch of trials that the engine proposes.
+@dataclasses.dataclass(frozen=True)
+class CustomTrials:
+    """The Python half of the generation, which has the user's `strategy` write its trials.
 
-    Filling counts as a batch of its own, so a checkpoint knows: an even count awaits its trials.
     In a resumable run each batch gets a new generator, as the state of `rng` is not saved.
     """
-    engine_advance, progress = search.advance, search.progress
 
-    def advance() -> int:
-        due = engine_advance()
-        if due and progress.batches % 2 == 0:
-            own = type(rng)(np.random.PCG64([search.seed, progress.batches])) if resumable else rng
-            search.advance = engine_advance  # should `strategy` raise, it is not called again
-            _fill(search, _trials(search, strategy, own))
+    strategy: Callable[..., Any]
+    space: Space
+    rng: Any
+    is_resumable: bool
+
+    def __call__(self, state: State, seed: int) -> None:
+        """Writing counts as a batch, so a checkpoint knows: at an odd count it has its trials."""
+        progress, rng = state.progress, self.rng
+        if progress.batches % 2 == 0:
+            if self.is_resumable:
+                rng = type(rng)(np.random.PCG64([seed, progress.batches]))
+            self._write(state, self._trials(state, rng))
             progress.batches += 1
-            search.advance = advance
-        return due
 
-    search.advance = advance
+    def _trials(self, state: State, rng: Any) -> list[Floats]:
+        population, size, dim = state.population, state.population.size, self.space.dim
+        best = best_first(population.value[:size], population.violation[:size])[0]
+        for array in (population.x, population.value, population.violation):
+            array[[0, best]] = array[[best, 0]]
+        members = self.space.rounded(population.x[:size, :dim])
+        rows = range(state.batch.first, state.batch.last)
+        return [_as_trial(self.strategy(row, members, rng=rng), dim) for row in rows]
 
-
-def _trials(search: Search, strategy: Callable[..., Any], rng: Any) -> list[Floats]:
-    space, population = search.setup.space, search.state.population
-    order = best_first(population.value[: population.size], population.violation[: population.size])
-    best = order[0]
-    for array in (population.x, population.value, population.violation):
-        array[[0, best]] = array[[best, 0]]
-    members = space.rounded(population.x[: population.size, : space.dim])
-    rows = range(search.batch.first, search.batch.last)
-    return [_as_trial(strategy(row, members, rng=rng), space.dim) for row in rows]
+    def _write(self, state: State, trials: list[Floats]) -> None:
+        x, points = state.batch.x[:, : self.space.dim], points_of(state)
+        repair = compiled(bounds.repair).entry_point
+        for row, trial in enumerate(trials, state.batch.first):
+            x[row] = trial
+            repair(state, row, row)
+            points[row] = self.space.rounded(x[row])
 
 
 def _as_trial(returned: Any, dim: int) -> Floats:
@@ -87,16 +95,7 @@ def _as_trial(returned: Any, dim: int) -> Floats:
     return trial
 
 
-def _fill(search: Search, trials: list[Floats]) -> None:
-    space, batch = search.setup.space, search.batch
-    repair = compiled(bounds.repair).entry_point
-    for row, trial in enumerate(trials, batch.first):
-        batch.x[row, : space.dim] = trial
-        repair(search.state, row, row)
-        search.points[row] = space.rounded(batch.x[row, : space.dim])
-
-
-def best_first(values: Floats, violations: Floats) -> Rows:
+def best_first(values: Floats, violations: Floats) -> NDArray[np.intp]:
     """The exchange of rows that brings the best member to row 0, where SciPy keeps it."""
     order = np.arange(len(values))
     if len(order):

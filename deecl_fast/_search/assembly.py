@@ -140,9 +140,9 @@ class Layout:
         state = State.allocate(self.sizes, room=self.nbytes - State.nbytes(self.sizes))
         box, population, limits = state.box, state.population, state.limits
         box.dim, box.repair = self.sizes["dim"], REPAIRS.index(self.recipe.repair)
-        limits.generations = limits.patience = _checks.MAX_COUNT
+        limits.generations = _checks.MAX_COUNT
         limits.repeats = max(_REPEATS, 10 * self._room)
-        population.x[-1, : box.dim] = population.value[-1] = limits.target = math.nan
+        population.x[-1, : box.dim] = population.value[-1] = math.nan
         population.best_shown[:] = state.batch.shown[:] = state.tally.mark = math.nan
         population.room, population.order[:] = self._room, np.arange(len(population.order))
         operators = self._link(state)

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks
 from ..kernels.support.structs import Floats
 from .space import Flags, Space
-from .variables import Choice, Integer, Real, label, native
+from .variables import Choice, Integer, Real, label
 
 
 def parse_space(bounds: Any, integrality: Any = None) -> Space:
@@ -129,7 +129,7 @@ def _from_params(space: Space, name: str, params: Mapping[Any, Any]) -> list[Any
         raise ValueError(f"{name} {flaw} {odd!r}")
     values = [params[variable] for variable in space.labels]
     for j, options in space.options.items():
-        given = native(values[j])
+        given = _checks.native(values[j])
         same = [k for k, one in enumerate(options) if label(one) == label(given)]
         same = same or [k for k, one in enumerate(options) if (one == given) is True]
         if not same:

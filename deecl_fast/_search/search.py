@@ -4,28 +4,28 @@ import copy
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
 from .. import _checks, methods
-from ..kernels.engine import engine, gate
-from ..kernels.engine.state import EVALUATED, MISSING, SKIPPED, Batch, State
+from ..kernels.engine import gate
+from ..kernels.engine.state import Batch, State
 from ..kernels.support.structs import Floats, Part
 from .assembly import Blueprint, Room, compiled, layout_for
+from .asynchronous import AsynchronousScheduler
+from .batches import BatchScheduler, points_of
 from .bounds import parse_start
-from .outcome import Notes, key_of
+from .cache import PointCache, key_of
+from .evaluation import Columns, Evaluation, Outputs
+from .metadata import Metadata
 from .recipes import Task
 from .result import Result, Status
+from .scheduler import Scheduler
 from .seeds import parse_seed, stream_keys
 from .space import Space
-from .steady import Steady
+from .stopping import StopRules
 
 EVALS_PER_VARIABLE = 5000  # the paper's 150,000 at D = 30
 
-Rows = NDArray[np.intp]
 _P = TypeVar("_P", bound=Part)
 
 
@@ -44,6 +44,8 @@ class Setup(NamedTuple):
     patience: int | None = None
     tol: float = 0.0
     asynchronous: bool = False
+    outputs: Outputs = Outputs()
+    propose: Callable[[State, int], None] | None = None  # see `Stage.in_python`; it gets the seed
 
 
 def parse_setup(
@@ -74,37 +76,13 @@ def parse_setup(
     )
 
 
-@dataclass
-class PolishLog:
-    """A polish's start and values. Its solver has no state to save, so a resume replays it."""
-
-    occasion: int
-    x: Floats
-    value: float
-    violation: float
-    values: dict[int, float] = field(default_factory=dict)  # by the digest of the point
-    constraints: dict[int, tuple[float, ...]] = field(default_factory=dict)  # from an Outcome
-
-
-class Inbox(NamedTuple):
-    """What has arrived for the batch, by row."""
-
-    value: Floats
-    violation: Floats
-    status: NDArray[np.uint8]
-    constraints: Floats
-
-
 class Search:
     def __init__(self, setup: Setup, room: Room | None = None, levels: int = 0) -> None:
         """Make room for a stored run, and for `Tally.levels`."""
         self.setup, space = setup, setup.space
         self.seed = parse_seed(setup.seed)
         self.max_evals = setup.max_evals or EVALS_PER_VARIABLE * space.dim
-        self.polish_log: PolishLog | None = None
-        self.fingerprint: dict[str, Any] | None = None  # of the objective, for a checkpoint
-        self.notes = Notes()
-        self.asked = False  # an Optimizer is waiting for `tell`
+        self.metadata, self.cache = Metadata(), PointCache()
         given = 0 if setup.x0 is None else len(setup.x0)
         task = Task(space.dim, self.max_evals, given, setup.asynchronous)
         shown, room = not space.is_plain, room or Room()
@@ -113,19 +91,27 @@ class Search:
         )
         self.state, self.phases = (state := self.layout.blank_state()), self.layout.phases
         state.random.key, self.noise_key = stream_keys(self.seed)
-        self.batch, self.limits = state.batch, state.limits
-        self.tally, self.progress = state.tally, state.progress
-        self.limits.budget, self.limits.tol = self.max_evals, setup.tol
-        self.limits.patience = setup.patience or _checks.MAX_COUNT
-        if setup.target is not None:
-            self.limits.target = setup.target
+        self.batch, self.tally, self.progress = state.batch, state.tally, state.progress
+        self.stop = StopRules(state, self.max_evals, setup.target, setup.patience, setup.tol)
         self._fill_box()
         if setup.x0 is not None:
             self.put(self.batch, slice(task.given), setup.x0)
-        self.steady = Steady(state, self.layout) if setup.asynchronous else None
-        advance = functools.partial(compiled(engine.advance).entry_point, state)
-        self.advance: Callable[[], int] = self.steady.advance if self.steady else advance
-        """Take the values given so far. Returns 0 if the search is at a limit."""
+        self.asynchronous = None
+        if setup.asynchronous:
+            self.asynchronous = AsynchronousScheduler(state, self.layout, self.cache, self.stop)
+        self.scheduler: Scheduler = self.asynchronous or self._batch_scheduler()
+        self.advance = self.scheduler.advance
+
+    def _batch_scheduler(self) -> BatchScheduler:
+        propose = self.setup.propose and functools.partial(
+            self.setup.propose, self.state, self.seed
+        )
+        return BatchScheduler(self.state, self.layout, self.cache, propose)
+
+    @property
+    def needs_scheduler(self) -> bool:
+        """Otherwise a loop may take points from the batch, and write their values to it."""
+        return bool(self.setup.asynchronous or self.setup.propose)
 
     def part(self, kind: type[_P]) -> _P:
         return self.layout.part(self.state, kind)
@@ -150,75 +136,45 @@ class Search:
     @functools.cached_property
     def points(self) -> Floats:
         """The batch's points by row, in the user's units. Hand out copies only."""
-        matrix = self.batch.shown if self.state.program.show else self.batch.x
-        return matrix[:, : self.setup.space.dim]
+        return points_of(self.state)
 
     @functools.cached_property
-    def inbox(self) -> Inbox:
-        return Inbox(*(getattr(self.batch, name) for name in Inbox._fields))
+    def columns(self) -> Columns:
+        return Columns(self.batch)
 
-    def due(self) -> Rows:
-        """The rows that await a value."""
-        count = self.advance()
-        first = self.batch.taken
-        return (self.inbox.status[first : first + count] == MISSING).nonzero()[0] + first
+    def has_early_values(self) -> bool:
+        """Whether any wait in the batch, behind one that is missing."""
+        self.advance()
+        return bool(self.batch.status[self.batch.taken : self.batch.last].any())
 
-    def give(self, rows: Rows | list[int], values: Any, status: int = EVALUATED) -> None:
-        self.inbox.value[rows] = values
-        self.inbox.status[rows] = status
-
-    def screen(self, row: int, violation: float, margins: Floats) -> None:
-        """Take the constraints that are known before the objective: they may settle the point."""
-        inbox = self.inbox
-        if inbox.constraints.size:
-            self.batch.constraint_count = max(self.batch.constraint_count, len(margins))
-            inbox.constraints[row] = math.nan  # an Outcome's stay unknown if the point is skipped
-            inbox.constraints[row, : len(margins)] = margins
-        if violation > 0:
-            inbox.value[row], inbox.violation[row], inbox.status[row] = math.inf, violation, SKIPPED
-
-    def admit_polish(self, x: Floats, value: float, violation: float, status: int) -> None:
-        """Count a point that the polish evaluated, and keep it if it is the best."""
+    def count_outside(self, evaluation: Evaluation) -> None:
+        """Count a point of the polish, and keep it if it is the best."""
         outside = self._outside_batch
-        self.put(outside, 0, x)
-        outside.value[0], outside.violation[0], outside.status[0] = value, violation, status
-        outside.phase = self.phases.index("polish")
+        self.put(outside, 0, evaluation.point)
+        Columns(outside).write(0, evaluation)
+        outside.phase = self.phases.index(evaluation.phase)
         _admit(self.state, outside, 0)
-        if self.steady:
-            self.steady.asked += 1
 
     @functools.cached_property
     def _outside_batch(self) -> Batch:
         return Batch.allocate(self.layout.sizes | {"capacity": 1})
 
-    def reached_target(self) -> bool:
-        if self.setup.target is None:
-            return False
-        population = self.state.population
-        return bool(population.value[-1] <= self.setup.target and population.violation[-1] == 0)
-
-    def status(self, otherwise: Status = Status.RUNNING) -> Status:
-        self.advance()
-        if self.reached_target():
-            return Status.TARGET
-        tally, limits = self.tally, self.limits
-        if tally.spent >= self.max_evals:
-            return Status.MAX_EVALS
-        if tally.spent - tally.gained_at >= limits.patience:
-            return Status.PATIENCE
-        return Status.EXHAUSTED if tally.repeats >= limits.repeats else otherwise
+    @property
+    def best_value(self) -> float:
+        return float(self.state.population.value[-1])
 
     def best_point(self, state: State | None = None) -> Floats:
         population, space = (state or self.state).population, self.setup.space
         return (population.x if space.is_plain else population.best_shown)[-1, : space.dim].copy()
 
-    def result(self, status: Status) -> Result:
+    def result(self, status: Status | None = None) -> Result:
+        """By default with the status that the stop rules give."""
         state, space = self._with_early_values(), self.setup.space
         population, tally = state.population, state.tally
         x, values, size = population.x[:, : space.dim], population.value, population.size
         fun, evaluations = float(values[-1]), tally.evaluations.tolist()
         violation = 0.0 if math.isnan(fun) else float(population.violation[-1])
-        best, infos = self.best_point(state), self.notes.infos
+        best, infos = self.best_point(state), self.metadata.infos
         return Result(
             x=best,
             params=space.params(best),
@@ -232,7 +188,7 @@ class Search:
             nfailed=tally.failed,
             ninfeasible=tally.spent - tally.failed - sum(evaluations),
             nit=state.progress.generations,
-            status=status,
+            status=status or self.stop.status(),
             seed=self.seed,
             population=space.shown(x[:size]),
             population_fun=values[:size].copy(),

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._checks import native
 
 MOST_OPTIONS = 10_000
 _LARGEST_WHOLE = 2**51  # floats hold the halves between whole numbers up to here
@@ -75,11 +76,6 @@ def _set_range(variable: Real | Integer, low: float, high: float) -> None:
         raise ValueError(f"{variable} needs finite bounds with low <= high")
     if variable.log and low <= 0:
         raise ValueError(f"{variable} needs low > 0 for its log scale")
-
-
-def native(value: Any) -> Any:
-    """A NumPy scalar as Python's own."""
-    return value.item() if isinstance(value, np.generic) else value
 
 
 def label(option: Any) -> str:

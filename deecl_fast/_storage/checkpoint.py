@@ -11,14 +11,14 @@ import numpy as np
 from .. import _checks, methods
 from .._checks import brief
 from .._search.bounds import parse_points
+from .._search.failures import is_false_start
 from .._search.search import Search, Setup
 from .._search.seeds import parse_seed
 from .._search.space import Space
 from .._search.variables import label
 from .._version import __version__
 from ..kernels.engine.state import RECALLED
-from . import container, files, format_1, notes, patches, snapshot
-from .clerk import is_false_start
+from . import container, files, format_1, metadata, patches, snapshot
 from .container import CheckpointError, Record
 
 
@@ -28,7 +28,7 @@ def dumps(search: Search, path: Path | None = None) -> bytes:
 
 def encode(state: Record, search: Search) -> bytes:
     """A snapshot: what `capture` has given, and the known values."""
-    return container.encode(container.merge(state, notes.capture_values(search.notes)))
+    return container.encode(container.merge(state, metadata.capture_values(search.cache)))
 
 
 def capture(search: Search, path: Path | None) -> Record:
@@ -44,17 +44,17 @@ def capture(search: Search, path: Path | None) -> Record:
         "problem": setup.problem,
         "constraints": setup.constraints,
         "scipy": setup.measure_spread,
-        "objective": search.fingerprint,
-        "asked": search.asked,
+        "objective": search.metadata.fingerprint,
+        "asked": search.metadata.asked,
         "patience": setup.patience,
         "tol": setup.tol,
         "folder": path and str(path.parent),
     }
     return container.merge(
         Record(header, {} if setup.x0 is None else {"x0": setup.x0}),
-        notes.capture_space(setup.space),
-        notes.capture(search.notes),
-        notes.capture_polish(search.polish_log),
+        metadata.capture_space(setup.space),
+        metadata.capture(search.metadata),
+        metadata.capture_polish(search.metadata.polish),
         snapshot.capture(search),
     )
 
@@ -78,10 +78,10 @@ def loads(
         search = Search(setup, snapshot.room_needed(record))
         _restore(search, record, arrived)
         for earlier in (record, *journal):
-            notes.restore_values(search.notes, earlier)
+            metadata.restore_values(search.cache, earlier)
         _require_within_budget(search)
-        if folder and search.notes.log and (before := record.header.get("folder")):
-            _follow(search.notes.log, Path(before), folder)
+        if folder and search.metadata.log and (before := record.header.get("folder")):
+            _follow(search.metadata.log, Path(before), folder)
     except CheckpointError:
         raise
     except container.NONSENSE as error:
@@ -126,7 +126,7 @@ def open_search(setup: Setup, path: Path | None, has_known: bool = False) -> Sea
     if path is None or not path.exists():
         return Search(setup)
     stored = load(path, setup)
-    if not is_false_start(stored) or (stored.notes.known and not has_known):
+    if not is_false_start(stored) or (stored.metadata.known and not has_known):
         return stored
     return Search(stored.setup._replace(seed=stored.seed))
 
@@ -139,7 +139,7 @@ def _stored_setup(record: Record, wanted: Setup | None) -> Setup:
     if wanted is not None:
         _require_same("method", header["method"], wanted.method.name)
     kind = type(methods.get(header["method"]) if wanted is None else wanted.method)
-    space = notes.restore_space(record, warn=wanted is None)
+    space = metadata.restore_space(record, warn=wanted is None)
     target, patience = header["target"], header.get("patience")
     return Setup(
         kind(**header["settings"]),
@@ -208,11 +208,11 @@ def _restore(search: Search, record: Record, arrived: list[Record]) -> None:
     header = record.header
     snapshot.restore(search, record, arrived)
     for entry in (record, *arrived):
-        notes.restore(search.notes, entry)
-    if search.steady and "steady" not in header and search.progress.batches:
-        search.steady.take_over()
-    search.asked, search.fingerprint = header["asked"], header["objective"]
-    search.polish_log = notes.restore_polish(record, search.setup.space)
+        metadata.restore(search.metadata, entry)
+    if search.asynchronous and "steady" not in header and search.progress.batches:
+        search.asynchronous.take_over()
+    search.metadata.asked, search.metadata.fingerprint = header["asked"], header["objective"]
+    search.metadata.polish = metadata.restore_polish(record, search.setup.space)
 
 
 def _require_within_budget(search: Search) -> None:
@@ -220,7 +220,7 @@ def _require_within_budget(search: Search) -> None:
     batch = search.batch
     arrived = np.trim_zeros(batch.status[batch.taken : batch.last], "b")
     needed = search.tally.spent + np.count_nonzero(arrived != RECALLED)
-    needed += len(search.steady.pending) if search.steady else 0
+    needed += len(search.asynchronous.pending) if search.asynchronous else 0
     if needed > search.max_evals:
         raise CheckpointError(
             f"it is {needed} evaluations into its run, so max_evals cannot be {search.max_evals}"

@@ -1,15 +1,15 @@
 """A log's columns, and a point as a row of its cells."""
 
 import json
+import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, TypeAlias
 
-from .._search.outcome import Report
+from .._search.evaluation import Evaluation, Outputs
 from .._search.space import Space
 from .._search.variables import label
 from ..kernels.engine.state import EVALUATED, FAILED, SKIPPED
-from ..kernels.support.structs import Floats
 from . import text
 
 LEADING = ["id", "status", "value", "violation"]
@@ -67,21 +67,30 @@ def id_in(cell: str) -> int | None:
 
 
 class RowMaker:
-    def __init__(self, space: Space) -> None:
-        self._space = space
+    def __init__(self, space: Space, outputs: Outputs) -> None:
+        self._space, self._outputs = space, outputs
         self.variables = of_variables(space.labels)
         self.numeric = [name for j, name in enumerate(self.variables) if j not in space.options]
 
-    def row(self, id: int, status: int, point: Floats, report: Report, **cells: Any) -> Row:
-        row = {"id": id, "status": STATUSES[status], "value": report.value}
-        row |= {"started": round(report.started, 6), "seconds": round(report.seconds, 9), **cells}
-        row["error"] = text.guarded(report.error) if report.error else ""
-        values = self._space.values(point)
+    def row(self, evaluation: Evaluation) -> Row:
+        row: Row = {
+            "id": evaluation.id,
+            "status": STATUSES[evaluation.status],
+            "value": evaluation.value,
+            "violation": math.nan if evaluation.status == FAILED else evaluation.violation,
+            "phase": evaluation.phase,
+            "started": round(evaluation.started, 6),
+            "seconds": round(evaluation.seconds, 9),
+            "attempts": evaluation.attempts,
+            "error": text.guarded(evaluation.error) if evaluation.error else "",
+        }
+        values = self._space.values(evaluation.point)
         for j in self._space.options:
             values[j] = _cell(values[j] if type(values[j]) in (int, float) else label(values[j]))
         row.update(zip(self.variables, values, strict=True))
-        row.update((f"constraint_{k}", g) for k, g in enumerate(report.constraints or ()))
-        for name, value in (report.info or {}).items():
+        for k, constraint in enumerate(self._outputs.constraints_of(evaluation)):
+            row[f"constraint_{k}"] = constraint
+        for name, value in (evaluation.info or {}).items():
             row[_unused(" ".join(name.split()), "info", row)] = _cell(value)
         return row
 

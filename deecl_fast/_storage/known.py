@@ -6,7 +6,6 @@ import hashlib
 import itertools
 import math
 import os
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,15 +13,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks, _memory
+from .._checks import native
 from .._search.bounds import parse_points
+from .._search.failures import OPENING
 from .._search.outcome import Outcome
 from .._search.space import Space
-from .._search.variables import label, native
+from .._search.variables import label
 from ..kernels.support.structs import Floats
-from . import columns, log, status, text
-from .layout import Layout, Options, wanted_names
-from .records import TableError
-from .tables import Chunk, Table, is_blank
+from . import columns, known_status, text
+from .known_columns import KnownColumns, OptionIndex, wanted_names
+from .rows import TableError
+from .tables import Block, Table, is_blank
 
 MOST_POINTS = 5_000_000
 _BYTES_A_POINT = 300
@@ -72,7 +73,7 @@ def _blaming(name: str) -> Iterator[None]:
 def _warn_of(which: Any, name: str, what: str, place: Callable[[int], str]) -> None:
     if which.any():
         count, first = f"{which.sum():,} of {len(which):,}", place(which.argmax())
-        warnings.warn(f"{name}: {count} points {what}; the first is {first}", stacklevel=2)
+        _checks.warn(f"{name}: {count} points {what}; the first is {first}")
 
 
 def _within(
@@ -89,7 +90,7 @@ def _within(
     )
     kept = ~(blank | outside)
     last_success = max(np.flatnonzero(~np.isnan(known.values)), default=-1)
-    if len(kept) - last_success > min(log.OPENING, len(kept)):  # its simulator was broken by then
+    if len(kept) - last_success > min(OPENING, len(kept)):  # its simulator was broken by then
         kept[last_success + 1 :] = False
     points, values, violations, constraints = (array[kept] for array in known[:4])
     infos = [*itertools.compress(known.infos, kept)]
@@ -126,7 +127,7 @@ def _from_columns(given: Any, space: Space) -> "_Reading":
     """A DataFrame, or a dict of columns."""
     names = list(getattr(given, "columns", given))
     header = [text.unguarded(str(name)) for name in names]
-    layout = Layout(header, space, columns.is_log(header))
+    layout = KnownColumns(header, space, columns.is_log(header))
     _require_room(count := len(given[names[layout.value]]), space.dim)
     if any(len(given[names[k]]) != count for k in layout.used):
         raise ValueError("known's columns must be of one length")
@@ -141,7 +142,7 @@ def _from_columns(given: Any, space: Space) -> "_Reading":
         found = [_number(cell, header[k]) for cell in cells(k)]
         return np.array(found, float), np.array([one is None for one in found], bool)
 
-    def indices(k: int, options: Options) -> list[float]:
+    def indices(k: int, options: OptionIndex) -> list[float]:
         find = options.of_parsed if hasattr(given, "columns") else options.of_object
         return [find(native(cell)) for cell in given[names[k]]]
 
@@ -159,10 +160,10 @@ def _from_file(path: Path, space: Space) -> "_Reading":
     if not path.is_file():
         raise FileNotFoundError(f"known must be a file, but there is none at {str(path)!r}")
     table = Table(path, wanted_names(space, is_log=False))
-    layout, parts, count = Layout(table.header, space, table.is_log), [], 0
+    layout, parts, count = KnownColumns(table.header, space, table.is_log), [], 0
 
-    def read(chunk: Chunk) -> _Reading:
-        def indices(k: int, options: Options) -> list[float]:
+    def read(chunk: Block) -> _Reading:
+        def indices(k: int, options: OptionIndex) -> list[float]:
             find = options.of_text if table.is_log else options.of_trimmed
             index = {cell: find(cell) for cell in set(chunk.columns[k])}
             return [index[cell] for cell in chunk.columns[k]]
@@ -170,7 +171,7 @@ def _from_file(path: Path, space: Space) -> "_Reading":
         lines, numbers = np.array(chunk.lines, int), functools.partial(table.numbers, chunk)
         return _read(layout, space, lines, "line", numbers, chunk.columns.__getitem__, indices)
 
-    empty = Chunk([], [()] * len(table.header))
+    empty = Block([], [()] * len(table.header))
     for chunk in itertools.chain([empty], table.chunks(max(layout.used) + 1)):
         _require_room(count := count + len(chunk.lines), space.dim)
         parts.append(read(chunk))
@@ -189,31 +190,31 @@ class _Reading(NamedTuple):
     lacks_violation: Any
     statuses: Any  # a column for each that the table has
     places: Any  # lines, or positions
-    layout: Layout
+    layout: KnownColumns
 
 
 def _read(
-    layout: Layout,
+    layout: KnownColumns,
     space: Space,
     places: Any,
     unit: str,
     numbers: Callable[[int], tuple[Floats, Any]],
     cells: Callable[[int], Sequence[str]],
-    indices: Callable[[int, Options], list[float]],
+    indices: Callable[[int, OptionIndex], list[float]],
 ) -> _Reading:
     count = len(places)
     statuses = np.empty((count, len(layout.statuses)), object)
     for i, k in enumerate(layout.statuses):
-        statuses[:, i] = status.words(cells(k))
+        statuses[:, i] = known_status.words(cells(k))
     values, lacks_value = numbers(layout.value)
     points = np.empty((count, space.dim))
     for j, k in enumerate(layout.variables):
         if j in space.options:
-            points[:, j] = indices(k, Options(space.labels[j], space.options[j]))
+            points[:, j] = indices(k, OptionIndex(space.labels[j], space.options[j]))
             continue
         points[:, j], gaps = numbers(k)
         for row in np.flatnonzero(gaps & ~lacks_value).tolist():
-            if status.UNFINISHED.isdisjoint(statuses[row]):
+            if known_status.UNFINISHED.isdisjoint(statuses[row]):
                 raise TableError(f"{unit} {places[row]} has a value, but no {layout.header[k]!r}")
     constraints = np.empty((count, len(layout.constraints)))
     for i, k in enumerate(layout.constraints):
@@ -235,7 +236,7 @@ def _final(reading: _Reading, space: Space, name: str, unit: str) -> Known:
         _warn_of(which, name, what, lambda k: f"{unit} {reading.places[k]}")
 
     for k, words in zip(layout.statuses, reading.statuses.T, strict=True):
-        verdict, column = status.judge(words), layout.header[k]
+        verdict, column = known_status.judge(words), layout.header[k]
         has_failed |= verdict.has_failed
         rows &= ~(verdict.is_skipped | verdict.is_unfinished)
         for which, consequence in (

@@ -3,26 +3,23 @@
 import contextlib
 import dataclasses
 import errno
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from .._checks import listed
-from .._search.outcome import MOST_INFO_NAMES, Report
+from .._checks import listed, warn
+from .._search.evaluation import Evaluation
+from .._search.outcome import MOST_INFO_NAMES
 from .._search.search import Search
 from .._signals import uninterrupted
-from ..kernels.support.structs import Floats
 from . import columns, log_file
 from .columns import ASKED, LEADING, TRAILING, Row
 from .log_account import Account
 from .log_lock import LogLock
 from .log_review import Review
-from .records import TableError
+from .rows import TableError
 from .tables import Table
-
-OPENING = 10  # points; if they all fail, the simulator is taken to be broken
 
 _MOST_WAITING = 1_000_000  # rows, while the log cannot be written
 _PAUSE = 20  # after a write has failed, in multiples of the time that it took
@@ -44,16 +41,17 @@ def open_log(path: Path, search: Search, extend: bool) -> Iterator["Log"]:
 
 
 class Log:
-    """It continues the file that `search.notes.log` describes, and changes nothing until `flush`.
+    """It continues the file that `Metadata.log` describes, and changes nothing until `flush`.
 
     `extend`: a new run may add to an existing log. The caller holds the `LogLock`.
     """
 
     def __init__(self, path: Path, search: Search, extend: bool = False) -> None:
-        self._path, self._notes, self._name = path, search.notes, f"log {str(path)!r}"
-        self._maker = columns.RowMaker(search.setup.space)
+        self._path, self._metadata, self._name = path, search.metadata, f"log {str(path)!r}"
+        self._maker = columns.RowMaker(search.setup.space, search.setup.outputs)
+        self._asynchronous = search.asynchronous
         self._header = [*LEADING, *self._maker.variables, *TRAILING]
-        self._header += [ASKED] if search.steady else []
+        self._header += [ASKED] if search.asynchronous else []
         self._account, self._spares = Account(), log_file.Spares(path)
         self._waiting: list[Row] = []
         self._counted = self._spared = 0  # how many of them the account and the spare files have
@@ -61,7 +59,7 @@ class Log:
         self._next_try, self._is_synced = 0.0, True
         self._messages: list[str] = []
         self._stamp = log_file.stamp(path)
-        stored = self._notes.log
+        stored = self._metadata.log
         with self._refusing():
             if stored and (stored["rows"] or Path(stored["path"]).name == path.name):
                 review = self._resume(stored, search.tally.spent)
@@ -72,9 +70,12 @@ class Log:
         self._warn()
         self._note()
 
-    def add(self, id: int, status: int, point: Floats, report: Report, **cells: Any) -> None:
-        id += self._account.first_id
-        self._waiting.append(self._maker.row(id, status, point, report, **cells))
+    def add(self, evaluation: Evaluation) -> None:
+        row = self._maker.row(evaluation)
+        row["id"] += self._account.first_id
+        if self._asynchronous:
+            row[ASKED] = self._asynchronous.asked
+        self._waiting.append(row)
 
     def require_unchanged(self) -> None:
         """For a writer that has let go of the lock. Edits that keep its rows are no obstacle."""
@@ -103,7 +104,7 @@ class Log:
         if len(self._waiting) > _MOST_WAITING:
             raise OSError(getattr(self._failure, "errno", errno.EIO), self._backlog())
         if self._failure and not has_failed:
-            warnings.warn(f"{self._backlog()}. The run goes on", RuntimeWarning, stacklevel=2)
+            warn(f"{self._backlog()}. The run goes on", RuntimeWarning)
 
     def catch_up(self) -> None:
         """If rows are waiting, try now, and say what has become of them."""
@@ -112,7 +113,7 @@ class Log:
             self.flush(sync=True)
         if self._failure and self._waiting:
             message = f"{self._backlog()}. A resume from a checkpoint adds those that are saved"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            warn(message, RuntimeWarning)
 
     def _backlog(self) -> str:
         message = f"{self._name} cannot be written ({self._failure})"
@@ -252,9 +253,9 @@ class Log:
 
     def _warn(self) -> None:
         while self._messages:
-            warnings.warn(self._messages.pop(0), stacklevel=3)
+            warn(self._messages.pop(0))
 
     def _note(self) -> None:
         folder = self._path.parent  # a name alone still holds when the folder has been moved
         spares = [path.name if path.parent == folder else str(path) for path in self._spares.paths]
-        self._notes.log = {"path": str(self._path), "spares": spares, **self._account.stored()}
+        self._metadata.log = {"path": str(self._path), "spares": spares, **self._account.stored()}

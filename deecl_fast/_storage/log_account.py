@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from . import columns
 from .columns import Row
-from .records import TableError
+from .rows import TableError
 from .tables import Table
 
 

@@ -1,7 +1,6 @@
 """When a checkpoint is written, and whether as a snapshot or as an entry in its journal."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from time import perf_counter
@@ -9,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._search.outcome import key_of
+from .._checks import warn
+from .._search.cache import key_of
+from .._search.failures import is_false_start
 from .._search.search import Search
-from . import checkpoint, container, files, notes, patches
+from . import checkpoint, container, files, metadata, patches
 from .checkpoint import dumps, loads
-from .clerk import is_false_start
 from .container import CheckpointError, Record, merge
 from .log import Log
 from .snapshot import arrivals
@@ -70,17 +70,17 @@ class Saver:
             if not self._warned:
                 self._warned = True
                 message = f"checkpoint {str(self._path)!r} stays at its last good save: {error}"
-                warnings.warn(message, RuntimeWarning, stacklevel=2)
+                warn(message, RuntimeWarning)
         end = perf_counter()
         self._due = end + max(_INTERVAL, _COST_RATIO * (end - start))
 
     def _moment(self) -> tuple[Any, ...]:
         """While this stays the same, only the batch's values have changed."""
         search = self._search
-        polished = len(search.polish_log.values) if search.polish_log else -1
-        arrivals = search.steady and search.steady.arrivals
+        polished = len(search.metadata.polish.cache.rows) if search.metadata.polish else -1
+        arrivals = search.asynchronous and search.asynchronous.arrivals
         counts = search.progress.batches, search.tally.calls, arrivals, polished
-        return *counts, search.notes.constraint_count, search.fingerprint
+        return *counts, search.metadata.constraint_count, search.metadata.fingerprint
 
     def _write_snapshot(self) -> None:
         self._stored: Record | None = None
@@ -97,8 +97,8 @@ class Saver:
     def _note_saved(self, stored: Record) -> None:
         """`stored` is the state as of the snapshot and its patches."""
         self._stored, self._saved_at = stored, self._moment()
-        self._statuses = self._search.inbox.status.copy()
-        self._recalls = len(self._search.notes.values)
+        self._statuses = self._search.columns.status.copy()
+        self._recalls = len(self._search.cache.rows)
 
     def _append(self) -> bool:
         """Returns False if a snapshot is due: the journal is long, or its end is unknown."""
@@ -126,15 +126,15 @@ class Saver:
 
     def _news(self, stored: Record) -> Record | None:
         search = self._search
-        recalls = notes.capture_values(search.notes, self._recalls)
+        recalls = metadata.capture_values(search.cache, self._recalls)
         if self._moment() != self._saved_at:
             state = checkpoint.capture(search, self._path)
             return merge(patches.difference(stored, state), recalls)
-        rows = np.flatnonzero(search.inbox.status != self._statuses)
-        if search.steady or not len(rows):
+        rows = np.flatnonzero(search.columns.status != self._statuses)
+        if search.asynchronous or not len(rows):
             return None
-        keys = {*map(key_of, search.points[rows])} if search.notes.infos else ()
-        return merge(arrivals(search, rows), notes.capture(search.notes, keys), recalls)
+        keys = {*map(key_of, search.points[rows])} if search.metadata.infos else ()
+        return merge(arrivals(search, rows), metadata.capture(search.metadata, keys), recalls)
 
 
 @contextlib.contextmanager

@@ -4,18 +4,18 @@ The form knows nothing of padding, scratch space or the numbers of stages and ph
 """
 
 import collections
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _checks
 from .._search.assembly import Room, bind
 from .._search.recipes import Stage
-from .._search.search import Rows, Search
+from .._search.search import Search
 from ..kernels.support.structs import Part, Struct
-from . import flights
+from . import trials
 from .container import Record, merge
 from .validation import require, require_valid
 
@@ -46,7 +46,7 @@ def capture(search: Search) -> Record:
             else:
                 scalars[name] = value
     record = Record(header, arrays)
-    return merge(record, flights.capture(search)) if search.steady else record
+    return merge(record, trials.capture(search)) if search.asynchronous else record
 
 
 def room_needed(record: Record) -> Room:
@@ -55,7 +55,7 @@ def room_needed(record: Record) -> Room:
     first = _checks.count("the batch's first row", header["counts"]["first"], 0)
     require(first <= members, "the batch starts beyond the population")
     last = first + len(arrays["batch.x"])
-    rows = flights.rows_needed(header["steady"], members) if "steady" in header else last
+    rows = trials.rows_needed(header["steady"], members) if "steady" in header else last
     return Room(max(members, last) if header["phase"] == "initial" else members, rows)
 
 
@@ -76,25 +76,25 @@ def restore(search: Search, record: Record, arrived: list[Record]) -> None:
         _replay(search, values)
     outdated = _restore_parts(search, record)
     if "steady" in header:
-        flights.restore(search, record, outdated)
+        trials.restore(search, record, outdated)
     elif state.progress.batches:
         _find_stage(search, header, outdated)
     require_valid(search)
 
 
-def arrivals(search: Search, rows: Rows) -> Record:
+def arrivals(search: Search, rows: NDArray[np.intp]) -> Record:
     """Values of the batch, for the journal."""
-    arrays = {name: column[rows] for name, column in search.inbox._asdict().items()}
+    arrays = {name: getattr(search.columns, name)[rows] for name in search.columns.NAMES}
     arrays["constraints"] = arrays["constraints"][:, : search.batch.constraint_count]
     return Record({}, {"rows": rows, **arrays})
 
 
 def _replay(search: Search, record: Record) -> None:
-    inbox, arrays, rows = search.inbox, record.arrays, record.arrays["rows"]
+    columns, arrays, rows = search.columns, record.arrays, record.arrays["rows"]
     for name in ("value", "violation", "status"):
-        getattr(inbox, name)[rows] = arrays[name]
-    if inbox.constraints.size and (count := arrays["constraints"].shape[1]):
-        inbox.constraints[rows, :count] = arrays["constraints"]
+        getattr(columns, name)[rows] = arrays[name]
+    if columns.constraints.size and (count := arrays["constraints"].shape[1]):
+        columns.constraints[rows, :count] = arrays["constraints"]
         search.batch.constraint_count = count
 
 
@@ -164,10 +164,9 @@ def _restore_parts(search: Search, record: Record) -> set[str]:
         if not part.is_valid(search.state, awaited.get(title, 0)):
             outdated.add(title)
             search.layout.reset(search.state, title)
-            warnings.warn(
+            _checks.warn(
                 f"the checkpoint's memory of {title} is damaged, so that starts afresh; "
-                "all points and values are kept",
-                stacklevel=2,
+                "all points and values are kept"
             )
     return outdated
 
@@ -175,7 +174,7 @@ def _restore_parts(search: Search, record: Record) -> set[str]:
 def _rows_awaited(search: Search, header: dict[str, Any]) -> dict[str, int]:
     """For each part, how many rows of a batch may yet come to its stage."""
     if "steady" in header:
-        by_stage = flights.rows_awaited(search, header["steady"])
+        by_stage = trials.rows_awaited(search, header["steady"])
     else:
         by_stage = {stage.name: search.batch.last for stage in _takers(search, header)[:1]}
     rows = collections.defaultdict[str, int](int)

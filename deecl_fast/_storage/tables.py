@@ -15,7 +15,7 @@ import numpy as np
 from .._checks import brief, listed
 from ..kernels.support.structs import Floats
 from . import columns, text
-from .records import Dialect, Records, TableError
+from .rows import Dialect, Records, TableError
 
 _DIALECTS = [Dialect(d, is_log=True) for d in ",;\t|"] + [Dialect(d) for d in ",;\t| "]
 _PADDING = "\ufeff\x1a\x00 \t\xa0"
@@ -29,7 +29,7 @@ _THREE_PLACES = re.compile(r"\.\d{3}(?![\deE])")
 _GAPS = re.compile(r"(?<=\d)[ \xa0\u202f'\u2019](?=\d{3}(?!\d))")
 
 
-class Chunk(NamedTuple):
+class Block(NamedTuple):
     lines: list[int]
     columns: list[Sequence[str]]  # the cells, by position in the header
 
@@ -109,15 +109,15 @@ class Table:
         self.is_tidy &= records.is_tidy
         self.unfinished = records.unfinished
 
-    def chunks(self, width: int = 0) -> Iterator[Chunk]:
+    def chunks(self, width: int = 0) -> Iterator[Block]:
         """The same rows by column, for `numbers`."""
         rows = self.rows(width)
         while block := list(itertools.islice(rows, _CHUNK)):
             lines, cells = zip(*block, strict=True)
-            yield Chunk(list(lines), list(zip(*cells, strict=False)))
+            yield Block(list(lines), list(zip(*cells, strict=False)))
         self.require_one_decimal_mark()
 
-    def numbers(self, chunk: Chunk, k: int) -> tuple[Floats, Any]:
+    def numbers(self, chunk: Block, k: int) -> tuple[Floats, Any]:
         """Column k, and which of its cells are blank."""
         cells, joined = chunk.columns[k], "\0".join(chunk.columns[k])
         with contextlib.suppress(ValueError):
@@ -130,7 +130,7 @@ class Table:
         found = self._each(chunk, k)
         return np.array(found, np.float64), np.array([value is None for value in found])
 
-    def _each(self, chunk: Chunk, k: int) -> list[float | None]:
+    def _each(self, chunk: Block, k: int) -> list[float | None]:
         cells = zip(chunk.columns[k], chunk.lines, strict=True)
         return [self.number(cell, line, k) for cell, line in cells]
 

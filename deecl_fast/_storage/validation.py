@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._search.asynchronous import AsynchronousScheduler
 from .._search.search import Search
-from .._search.steady import Steady
 from ..kernels import generation, initialization
 from ..kernels.engine.state import HISTORY_SIZE, MOST_PHASES, RECALLED, SINGLE_CONSTRAINTS
 from ..kernels.support.structs import Floats
@@ -26,8 +26,8 @@ def require_valid(search: Search) -> None:
     _require_counts(search)
     _require_batch(search)
     _require_population(search)
-    if search.steady:
-        _require_trials(search, search.steady)
+    if search.asynchronous:
+        _require_trials(search, search.asynchronous)
 
 
 def _require_counts(search: Search) -> None:
@@ -69,23 +69,22 @@ def _require_population(search: Search) -> None:
     require(is_planned if progress.batches else not batch.last, f"it has {size} members")
 
 
-def _require_trials(search: Search, steady: Steady) -> None:
-    chained = [flight for chain in steady.chains.values() for flight in chain.flights]
-    flights = [*steady.pending.values(), *steady.queue, *chained]
-    require(search.progress.batches or not flights, "it has trials before its start")
-    require(all(len(flight.draws) in (0, 2) for flight in flights), "a trial lacks its F or CR")
-    if flights:
-        x, points = np.array([[flight.x, flight.point] for flight in flights]).swapaxes(0, 1)
+def _require_trials(search: Search, scheduler: AsynchronousScheduler) -> None:
+    proposals = scheduler.proposals()
+    require(search.progress.batches or not proposals, "it has trials before its start")
+    require(all(len(one.draws) in (0, 2) for one in proposals), "a trial lacks its F or CR")
+    if proposals:
+        x, points = np.array([[one.x, one.point] for one in proposals]).swapaxes(0, 1)
         _require_inside(search, "trials", x, points)
-    for k, chain in steady.chains.items():
+    for k, chain in scheduler.chains.items():
         stage = search.layout.stages[k]
-        rows = [flight.row for flight in chain.flights if flight.stage == k and flight.is_heeded]
+        rows = [one.row for one in chain.proposals if one.stage == k and one.is_awaited]
         require(
             stage not in search.layout.recipe.streams
             and stage.accept is not initialization.accept
             and chain.step < _MOST_STEPS
-            and 0 < len(chain.flights) <= len(search.points)
-            and rows == list(range(len(chain.flights))),
+            and 0 < len(chain.proposals) <= len(search.points)
+            and rows == list(range(len(chain.proposals))),
             f"the batch of its stage {stage.name!r} is not whole",
         )
 

@@ -2,10 +2,10 @@
 
 import collections
 import threading
-import warnings
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self
 
+from .._checks import warn
 from .records import Run
 from .store import Store
 
@@ -46,7 +46,7 @@ class Committer:
             try:
                 self._store.add(runs)
             except TimeoutError as error:
-                warnings.warn(f"{error}; waiting to store finished runs", stacklevel=1)
+                warn(f"{error}; waiting to store finished runs")
                 continue
             for _ in runs:
                 self._runs.popleft()

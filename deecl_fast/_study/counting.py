@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._evaluation.constraints import parse_constraints
-from .._evaluation.objective import Objective
+from .._objective.constraints import parse_constraints
+from .._objective.function import Objective
 from .._search.bounds import parse_points
-from .._search.outcome import Report
+from .._search.evaluation import Evaluation, Outputs
 from .._search.seeds import stream_keys
 from ..kernels.engine.state import HISTORY_SIZE
 from ..kernels.support.structs import Floats
@@ -82,10 +82,11 @@ class CountedObjective:
                 return math.inf
         for _ in range(self._attempts):
             answer = self._objective(point)
-            if isinstance(answer, Report):
+            if isinstance(answer, Evaluation):
                 if answer.error:
                     continue
-                answer = math.inf if answer.total_violation else answer.value
+                Outputs().reduce(answer)
+                answer = math.inf if answer.violation else answer.value
             with self._lock:
                 self._note(point, answer)
             return answer

@@ -9,11 +9,10 @@ from concurrent.futures import CancelledError
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from .._evaluation import choose_evaluator
-from .._evaluation.base import SLICE, Evaluator
-from .._evaluation.constraints import parse_constraints
-from .._evaluation.local import Compiled
-from .._evaluation.objective import Objective
+from .._evaluation.compiled import CompiledLoop
+from .._objective.constraints import parse_constraints
+from .._objective.function import Objective
+from .._run.driver import Controls, Driver
 from .._search.result import Status
 from .._search.search import Search, Setup
 from .._version import __version__
@@ -26,7 +25,7 @@ from .records import Run, Task, error_of, levels_for
 _FAULTS = (Exception, SystemExit)  # of one run; anything else, such as Ctrl-C, ends the study
 
 
-class _Outcome(NamedTuple):
+class _Ending(NamedTuple):
     x: Floats
     fun: float
     nfev: int
@@ -53,28 +52,29 @@ class Job:
         case, method = self.plan.cases[task.problem], self.plan.methods[task.method]
         seed, start = run_seed(self.seed, case.problem, task.number), perf_counter()
         if isinstance(method, Method):
-            outcome = self._search(_evaluator(case, method, seed))
+            ending = self._search(case, method, seed)
         else:
-            outcome = self._solve(case, method, seed)
-        return _record(task, case, seed, outcome, perf_counter() - start)
+            ending = self._solve(case, method, seed)
+        return _record(task, case, seed, ending, perf_counter() - start)
 
-    def _search(self, evaluator: Evaluator) -> _Outcome:
-        """What `minimize` does, but open to `halted` between slices."""
-        search, raised = evaluator.search, None
+    def _search(self, case: Case, method: Method, seed: int) -> _Ending:
+        driver, raised = (
+            _driver(case, method, seed, Controls(is_cancelled=lambda: self.halted)),
+            None,
+        )
+        search = driver.search
         try:
-            while search.advance() and not self.halted:
-                evaluator.run_slice(perf_counter() + SLICE)
+            with driver:
+                driver.run(search.max_evals)
         except _FAULTS as error:
             raised = error
-        finally:
-            evaluator.close(abandon=True)
         self._check_halt()
         result = search.result(Status.MAX_EVALS)
         flaw = result._flaw() or None
         hits = search.tally.hits.copy()
-        return _Outcome(result.x, result.fun, result.nfev, result.history, hits, flaw, raised)
+        return _Ending(result.x, result.fun, result.nfev, result.history, hits, flaw, raised)
 
-    def _solve(self, case: Case, solver: Solver, seed: int) -> _Outcome:
+    def _solve(self, case: Case, solver: Solver, seed: int) -> _Ending:
         counted, raised = CountedObjective(case, seed, lambda: self.halted), None
         try:
             solver(counted, case.problem.bounds.copy(), case.max_evals, seed)
@@ -84,7 +84,7 @@ class Job:
             counted.close()
         self._check_halt()
         flaw = None if math.isfinite(counted.fun) else "The solver saw no finite, feasible best."
-        return _Outcome(
+        return _Ending(
             counted.x, counted.fun, counted.nfev, counted.history(), counted.hits, flaw, raised
         )
 
@@ -99,42 +99,43 @@ def prepare(plan: Plan) -> bool:
     for case in plan.cases.values():
         for method in plan.methods.values():
             if isinstance(method, Method):
-                threads &= _releases_gil(_evaluator(case, method, 0))
+                threads &= _releases_gil(case, method)
             else:
                 CountedObjective(case, 0)
                 threads = False
     return threads
 
 
-def _releases_gil(evaluator: Evaluator) -> bool:
-    function = evaluator.objective.function
-    return isinstance(evaluator, Compiled) and function is not None and function.suits_threads
+def _releases_gil(case: Case, method: Method) -> bool:
+    with _driver(case, method, 0, Controls()) as driver:
+        evaluator = driver.evaluator
+    return isinstance(evaluator, CompiledLoop) and evaluator.objective.suits_threads
 
 
-def _evaluator(case: Case, method: Method, seed: int) -> Evaluator:
+def _driver(case: Case, method: Method, seed: int, controls: Controls) -> Driver:
     problem, levels = case.problem, levels_for(case.problem.optimum)
     setup = Setup(method, case.space, case.max_evals, seed, target=case.target)
     search = Search(setup, levels=len(levels))
     search.tally.levels[:], search.tally.hits[:] = levels, math.inf
     objective = Objective(problem, (), case.space, noise_key=search.noise_key)
     constraints = parse_constraints(problem.constraints, case.space)
-    return choose_evaluator(search, objective, constraints, workers=1)
+    return Driver(search, objective, constraints, controls)
 
 
-def _record(task: Task, case: Case, seed: int, outcome: _Outcome, seconds: float) -> Run:
-    failure, trace = outcome.flaw, None
-    if outcome.raised is not None:
-        failure = _text(traceback.format_exception_only(outcome.raised))
-        trace = _text(traceback.format_exception(outcome.raised))
+def _record(task: Task, case: Case, seed: int, ending: _Ending, seconds: float) -> Run:
+    failure, trace = ending.flaw, None
+    if ending.raised is not None:
+        failure = _text(traceback.format_exception_only(ending.raised))
+        trace = _text(traceback.format_exception(ending.raised))
     return Run(
         **task._asdict(),
         seed=seed,
-        fun=outcome.fun,
-        error=error_of(outcome.fun, case.problem.optimum, failure),
-        x=outcome.x,
-        nfev=outcome.nfev,
-        history=outcome.history,
-        hits=outcome.hits if len(outcome.hits) else None,
+        fun=ending.fun,
+        error=error_of(ending.fun, case.problem.optimum, failure),
+        x=ending.x,
+        nfev=ending.nfev,
+        history=ending.history,
+        hits=ending.hits if len(ending.hits) else None,
         seconds=seconds,
         failure=failure,
         traceback=trace,

@@ -5,11 +5,11 @@ import io
 import itertools
 import json
 import secrets
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from .._checks import warn
 from .._storage import files
 from . import analysis, tables, targets
 from .markup import Table, as_csv, as_latex, as_markdown
@@ -58,7 +58,7 @@ def write_figures(
     try:
         from . import plots
     except ModuleNotFoundError as error:
-        warnings.warn(f"only the tables are written: {error}", stacklevel=4)
+        warn(f"only the tables are written: {error}")
         return
     for name, ledger in curves.items():
         _save_pages(plots.convergence, ledger.families(), folder / name)

@@ -1,8 +1,7 @@
 """Joining what is asked for to what is stored: the runs that stand, and the conflicts."""
 
-import warnings
-
-from .._evaluation.fingerprint import settle
+from .._checks import warn
+from .._introspection import without_own_changes
 from .._version import __version__
 from .records import Ledger, Run, Settings
 from .settings import change, difference
@@ -30,7 +29,7 @@ def resume(store: Store, wanted: Ledger, runs: int, any_seed: bool) -> None:
     if len(kept) < runs * len(wanted.problems) * len(wanted.methods):
         doubts += _other_releases(kept)
     for doubt in doubts:
-        warnings.warn(f"{doubt}; its stored runs are kept", stacklevel=3)
+        warn(f"{doubt}; its stored runs are kept")
 
 
 def note_own_changes(store: Store, before: Ledger, after: Ledger) -> None:
@@ -42,7 +41,9 @@ def note_own_changes(store: Store, before: Ledger, after: Ledger) -> None:
             if first != last:
                 with store.transaction():
                     if "fingerprint" in (stored := store.settings(table, label)):
-                        stored["fingerprint"] = settle(stored["fingerprint"], first, last)
+                        stored["fingerprint"] = without_own_changes(
+                            stored["fingerprint"], first, last
+                        )
                         store.amend(table, label, stored)
 
 

@@ -2,14 +2,14 @@
 
 import contextlib
 import os
-import warnings
+import sys
 from collections.abc import Callable
 from typing import Any
 
 from .. import _checks
-from .._evaluation.pools import is_executor, parse_workers
 from .._search.seeds import Seed, parse_seed
 from .._signals import deferred_termination
+from .._workers import is_executor, parse_workers
 from .committing import Committer
 from .job import Job, prepare
 from .plan import Plan, parse_plan
@@ -126,16 +126,16 @@ def _complete(
 def _progress_bar(done: int, left: int) -> Any:
     from tqdm.auto import tqdm
 
-    return tqdm(total=done + left, initial=done, unit="run")
+    return tqdm(total=done + left, initial=done, unit="run", disable=sys.stderr is None)
 
 
 def _warn_of_unequal_terms(ledger: Ledger) -> None:
     for caveat in unequal_terms(ledger):
         remedy = "Give the solver the variables yourself, or state the problem in plain bounds"
-        warnings.warn(f"{caveat} {remedy}", stacklevel=3)
+        _checks.warn(f"{caveat} {remedy}")
 
 
 def _warn_of_failures(ledger: Ledger) -> None:
     if failures := ledger.failures():
         count = f"{len(failures)} of {len(ledger.runs())} runs failed"
-        warnings.warn(f"{count}; the first is {failures[0]!r}", RuntimeWarning, stacklevel=3)
+        _checks.warn(f"{count}; the first is {failures[0]!r}", RuntimeWarning)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from .._evaluation.pools import open_pool
+from .._workers import open_pool
 from .job import Job
 from .records import Run, Task
 

@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import methods
-from .._checks import brief
-from .._evaluation.constraints import as_list, fingerprint, parse_constraints
-from .._evaluation.fingerprint import doubt, take
-from .._search.variables import label, native
+from .. import _introspection, methods
+from .._checks import brief, native
+from .._objective.constraints import as_list, fingerprint, parse_constraints
+from .._objective.fingerprint import fingerprint_of
+from .._search.variables import label
 from ..methods import Method
 from ..problems import _BuiltIn
 from .plan import Case, Solver, function_name
@@ -42,14 +42,14 @@ def describe_case(case: Case) -> Settings:
         "log": None if space.logarithmic is None else space.logarithmic.tolist(),
         "options": [[j, *map(label, options)] for j, options in space.options.items()],
         "constraints": fingerprint(parse_constraints(problem.constraints, space)),
-        "fingerprint": take(problem, (), as_list(problem.constraints)),
+        "fingerprint": fingerprint_of(problem, (), as_list(problem.constraints)),
     } | ({} if built_in else _describe_function(problem.fun, problem.args))
 
 
 def describe_method(method: Method | Solver) -> Settings:
     if isinstance(method, Method):
         return json.loads(json.dumps({"method": method.name, **dataclasses.asdict(method)}))
-    return {"method": None, "fingerprint": take(method), **_describe_function(method, ())}
+    return {"method": None, "fingerprint": fingerprint_of(method), **_describe_function(method, ())}
 
 
 def difference(stored: Settings, wanted: Settings) -> str | None:
@@ -68,7 +68,7 @@ def change(stored: Settings, wanted: Settings) -> str | None:
     if "fingerprint" not in wanted:
         return None
     if "fingerprint" in stored:
-        return doubt(stored["fingerprint"], wanted["fingerprint"])
+        return _introspection.difference(stored["fingerprint"], wanted["fingerprint"])
     # Format 1 knew the arguments, and the bytecode of the function itself under each Python.
     before, now = stored.get("code") or {}, wanted.get("code") or {}
     if any(before[python] != now[python] for python in before.keys() & now.keys()):
@@ -77,7 +77,7 @@ def change(stored: Settings, wanted: Settings) -> str | None:
         rf"fun|args\[\d+\]|the (code|defaults) of {re.escape(wanted.get('function', ''))}"
     )
     is_plain = all(map(covered.fullmatch, wanted["fingerprint"]["digests"]))
-    return None if is_plain and (now or wanted.get("id")) else doubt({}, {})
+    return None if is_plain and (now or wanted.get("id")) else _introspection.difference({}, {})
 
 
 def _contrast(name: str, stored: Any, wanted: Any) -> str:

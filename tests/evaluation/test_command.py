@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import deecl_fast as de
-from deecl_fast._evaluation.output import parse_line
+from deecl_fast._objective.output import parse_line
 
 from ..support import PATIENCE, assert_same, in_process, is_alive, solve, wait_until
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import deecl_fast as de
-from deecl_fast._evaluation import Compiled
+from deecl_fast._evaluation import CompiledLoop
 
 from ..designs import pressure_vessel, welded_beam
 from ..support import assert_same, compiled_sphere, sphere
@@ -50,8 +50,8 @@ def test_an_infeasible_point_skips_the_objective_but_uses_budget(way, method, fo
 
 @pytest.mark.parametrize("form", ["dense", "sparse", "njit"])
 def test_linear_and_compiled_constraints_stay_in_the_compiled_loop(form, monkeypatch):
-    slices, run_slice = [], Compiled.run_slice
-    monkeypatch.setattr(Compiled, "run_slice", lambda *args: slices.append(run_slice(*args)))
+    slices, run_slice = [], CompiledLoop.run_slice
+    monkeypatch.setattr(CompiledLoop, "run_slice", lambda *args: slices.append(run_slice(*args)))
     assert python(compiled_sphere, constraints=HALF_SPACE[form]).fun == pytest.approx(2)
     assert slices
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import deecl_fast as de
-from deecl_fast._evaluation.pools import transport
+from deecl_fast._workers import transport
 
 from ..support import (
     PATIENCE,

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import deecl_fast as de
-from deecl_fast._evaluation.objective import Objective
-from deecl_fast._evaluation.pooled import evaluate_chunk
+from deecl_fast._evaluation.dispatcher import evaluate_chunk
+from deecl_fast._objective.function import Objective
 from deecl_fast._run import driver
 from deecl_fast._search.bounds import parse_space
 

@@ -9,8 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import threadpoolctl
 
-from deecl_fast._evaluation import audited, pools
-from deecl_fast._evaluation.pools import cores
+from deecl_fast import _workers
+from deecl_fast._evaluation import advice
+from deecl_fast._workers import cores
 
 from ..support import Log, assert_same, is_alive, solve, sphere, wait_until
 from .objectives import Cargo
@@ -42,7 +43,7 @@ def test_processes_run_a_closure_and_are_gone_afterwards(tmp_path):
 def test_overlapping_pools_restore_blas_threads(monkeypatch):
     monkeypatch.setattr(cores, "usable", lambda: 4)
     with threadpoolctl.threadpool_limits(2):
-        first, second = (pools.open_pool(4, None, threads=True) for _ in range(2))
+        first, second = (_workers.open_pool(4, None, threads=True) for _ in range(2))
         first.close(abandon=False)
         assert blas_threads() == 1
         second.close(abandon=False)
@@ -64,7 +65,7 @@ def test_the_users_executor_stays_open(threads):
 def test_processes_that_slow_a_run_say_so_once_and_end_nothing(capsys, monkeypatch):
     solve(sphere, workers=2)
     assert not capsys.readouterr().err, "little is lost in a short run"
-    monkeypatch.setattr(audited, "_LOSS", 0.01)
+    monkeypatch.setattr(advice, "_LOSS", 0.01)
     solve(lambda x: time.sleep(0.05) or sphere(x), workers=2, max_evals=24)
     assert not capsys.readouterr().err, "here they pay"
     solve(sphere, workers=2, max_evals=1000)

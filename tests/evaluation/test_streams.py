@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import deecl_fast as de
-from deecl_fast._evaluation.output import ends_in_table
+from deecl_fast._objective.output import ends_in_table
 
 from ..support import is_alive, solve, wait_until
 

@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 import deecl_fast as de
-from deecl_fast._evaluation.objective import Objective
-from deecl_fast._evaluation.survey import Survey
+from deecl_fast._introspection.dependencies import Dependencies
+from deecl_fast._objective.function import Objective
 
 from ..support import assert_same, run_script, solve, sphere
 
@@ -140,7 +140,7 @@ def test_a_script_with_no_main_guard_and_globals_that_cannot_be_pickled(tmp_path
 def test_a_moved_built_in_sends_no_survey_through_the_compiler():
     problem = de.problems.get("sphere", 3, shift=True)
     objective = Objective(problem, (), problem._space)
-    assert Survey(objective.roots()).digests() == {}
+    assert Dependencies(objective.roots()).digests() == {}
 
 
 @pytest.fixture

@@ -15,9 +15,9 @@ import threadpoolctl
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import deecl_fast as de
-from deecl_fast._evaluation import headcount, helpers, threaded
-from deecl_fast._evaluation.objective import specialize
-from deecl_fast._evaluation.pools import cores
+from deecl_fast._evaluation import thread_tuner, threaded, worker_threads
+from deecl_fast._objective.function import specialize
+from deecl_fast._workers import cores
 from deecl_fast.kernels.support.pointers import Function
 
 from ..support import BOUNDS, assert_same, in_process, other_objective, saved_count, wait_until
@@ -83,9 +83,9 @@ def no_thread_is_left():
 def eager(monkeypatch):
     """All threads for any objective, spinning, and no pool however loaded the machine is."""
     monkeypatch.setattr(cores, "usable", lambda: 64)
-    for name, value in {"_SHARE": 1e-12, "_START": 1e-12, "_LONG": 0, "_DEAR": 1e3}.items():
+    for name, value in {"_SHARE": 1e-12, "_START": 1e-12, "_LONG": 0, "_EXPENSIVE": 1e3}.items():
         monkeypatch.setattr(threaded, name, value)
-    monkeypatch.setattr(helpers, "_SOLO_OVERTIME", 1e-4)
+    monkeypatch.setattr(worker_threads, "_SOLO_OVERTIME", 1e-4)
 
 
 def test_every_method(method, eager):
@@ -96,8 +96,8 @@ def test_every_method(method, eager):
 
 @pytest.mark.parametrize("workers", [2, 3, 64, 500])
 def test_many_quick_batches_lose_no_row_and_no_thread(workers, eager, monkeypatch):
-    monkeypatch.setattr(helpers, "_CLAIM", 0.0)
-    monkeypatch.setattr(helpers, "_SPIN", 1e-6)
+    monkeypatch.setattr(worker_threads, "_CLAIM", 0.0)
+    monkeypatch.setattr(worker_threads, "_SPIN", 1e-6)
     run, options = Run(), {"max_evals": 100_000, "method": de.methods.DE(pop_size=70)}
     assert_same(run(workers=workers, **options), Run()(**options))
     assert run.threads <= min(workers, 70)
@@ -158,15 +158,15 @@ def test_the_exception_and_the_count_are_those_of_one_thread(seed, constraints, 
 
 
 def test_batches_that_are_cut_short_are_finished_later(eager, monkeypatch):
-    monkeypatch.setattr(helpers, "_OVERTIME", 0.0)
-    monkeypatch.setattr(headcount, "SLICE", 0.002)
+    monkeypatch.setattr(worker_threads, "_OVERTIME", 0.0)
+    monkeypatch.setattr(thread_tuner, "SLICE", 0.002)
     assert_same(Run(naps=[900, 1, 0])(workers=3), Run()())
 
 
 def test_the_cheapest_objective_starts_no_thread(monkeypatch):
     """With a generous idea of cheap, as the machine may be loaded."""
     monkeypatch.setattr(threaded, "_SHARE", 1.0)
-    monkeypatch.setattr(threaded, "_DEAR", 1e3)
+    monkeypatch.setattr(threaded, "_EXPENSIVE", 1e3)
     seen = []
     assert_same(Run()(workers=8, callback=lambda _: seen.extend(our_threads())), Run()())
     assert not seen
@@ -253,7 +253,7 @@ def test_max_time_starts_no_slow_call_and_keeps_those_in_flight(quick_share):
 @pytest.mark.parametrize("share", [1e-12, 1.0], ids=["shared loop", "serial loop"])
 def test_max_time_holds_when_slow_calls_follow_many_infeasible_points(share, monkeypatch):
     monkeypatch.setattr(threaded, "_SHARE", share)
-    monkeypatch.setattr(helpers, "_CLAIM", 1e-3)
+    monkeypatch.setattr(worker_threads, "_CLAIM", 1e-3)
     start = np.full((5000, 4), 4.0)
     start[3000:] = 0.0
     options = {"x0": start, "method": de.methods.DE(pop_size=5000), "max_evals": 3020}
@@ -285,7 +285,9 @@ def test_an_objective_that_turns_dear_and_cheap_again():
 
     options = {"method": de.methods.DE(pop_size=12), "max_evals": 240}
     assert_same(run(workers=4, callback=change, **options), Run()(**options))
-    assert max(seen) > 3 == min(seen[8:]), "a pool has joined the three helpers, and has left"
+    assert max(seen) > 3 == min(seen[8:]), (
+        "a pool has joined the three threads, and has left"
+    )
 
 
 def test_runs_on_several_threads_of_the_users_at_once(eager, threads):
@@ -309,7 +311,7 @@ def test_parallel_constraints_stay_on_the_calling_thread(eager, monkeypatch):
     """Numba's own threads, which would stay in this process, are only pretended."""
     parallel = specialize("ring", ring)
     monkeypatch.setattr(Function, "suits_threads", property(lambda self: self is not parallel))
-    monkeypatch.setattr(threaded.Threaded, "run_slice", pytest.fail)
+    monkeypatch.setattr(threaded.ThreadedLoop, "run_slice", pytest.fail)
     assert_same(Run()(workers=2, constraints=CONSTRAINTS), Run()(constraints=CONSTRAINTS))
 
 

@@ -10,9 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from deecl_fast._evaluation.objective import Objective
-from deecl_fast._evaluation.pools import transport
-from deecl_fast._evaluation.pools.transport import Failure
+from deecl_fast._objective.function import Objective
+from deecl_fast._workers import transport
+from deecl_fast._workers.transport import Failure
 
 from ..support import assert_same, solve
 from .objectives import Cargo, SimulationError, with_cargo
@@ -79,9 +79,9 @@ def test_a_reused_pool_sees_changed_args(log, processes):
 
 
 def test_a_worker_keeps_only_the_latest_jobs():
-    parcels = [transport.Parcel(Objective(abs, (k,), None)) for k in range(10)]
-    receipts = [pickle.loads(pickle.dumps(parcel)) for parcel in parcels]
-    assert [receipt.open().args for receipt in receipts] == [(k,) for k in range(10)]
+    payloads = [transport.Payload(Objective(abs, (k,), None)) for k in range(10)]
+    receipts = [pickle.loads(pickle.dumps(payload)) for payload in payloads]
+    assert [reference.open().args for reference in receipts] == [(k,) for k in range(10)]
     assert len(transport._jobs) == transport._KEPT_JOBS
 
 

@@ -8,7 +8,7 @@ import threadpoolctl
 from scipy import optimize
 
 import deecl_fast as de
-from deecl_fast._evaluation import pools
+from deecl_fast import _workers
 
 from ..designs import welded_beam
 from ..support import PATIENCE, assert_same, sphere
@@ -147,7 +147,7 @@ def test_a_polish_that_outlasts_a_pool_restores_blas_threads(monkeypatch):
 
     monkeypatch.setattr(optimize, "minimize", closing)
     with threadpoolctl.threadpool_limits(2):
-        pool = pools.open_pool(pools.MAX_WORKERS, None, threads=True)
+        pool = _workers.open_pool(_workers.MAX_WORKERS, None, threads=True)
         polish_a_sphere()
         assert blas_threads() == {2}
 

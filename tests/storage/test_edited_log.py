@@ -26,8 +26,8 @@ def in_folder(tmp_path, monkeypatch):
 
 
 def edit(change):
-    lines = LOG.read_text().splitlines(keepends=True)
-    LOG.write_text("".join(change(lines)))
+    lines = LOG.read_text(encoding="utf-8").splitlines(keepends=True)
+    LOG.write_text("".join(change(lines)), encoding="utf-8")
 
 
 def rows(path=LOG):

@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import deecl_fast as de
-from deecl_fast._evaluation.pools.transport import Spill
+from deecl_fast._workers.transport import Spill
 from deecl_fast.problems import Problem
 
 from .helpers import outcomes, sphere
@@ -41,7 +41,7 @@ def wait_until(condition):
 
 
 def test_compiled_problems_run_on_threads(monkeypatch):
-    monkeypatch.delattr("deecl_fast._evaluation.pools.Processes")
+    monkeypatch.delattr("deecl_fast._workers.Processes")
     settings = {"problems": ["f1", "f7"], "methods": ["deecl", "ode"], "runs": 20, "max_evals": 300}
     assert outcomes(de.run_study(**settings, workers=3)) == outcomes(de.run_study(**settings))
 
@@ -63,7 +63,7 @@ def test_an_executor_whose_workers_share_no_files(monkeypatch):
             return pool.submit(task, *args)
 
     monkeypatch.setattr(
-        "deecl_fast._evaluation.pools.transport._spill", lambda packed: Spill("elsewhere", b"")
+        "deecl_fast._workers.transport._spill", lambda packed: Spill("elsewhere", b"")
     )
     with ThreadPoolExecutor(1) as pool:
         assert mixed_study(Remote()) == mixed_study(workers=1)

@@ -10,7 +10,6 @@ import sys
 import textwrap
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numba
 import numpy as np
@@ -18,7 +17,7 @@ import pytest
 from numba.core import event
 
 import deecl_fast as de
-from deecl_fast._evaluation.objective import specialize
+from deecl_fast._objective.function import specialize
 from deecl_fast.kernels import mutation
 from deecl_fast.kernels.functions import classic
 
@@ -49,8 +48,9 @@ def in_new_process(expression, folder, **variables):
 @pytest.fixture
 def copy(tmp_path):
     """A folder with the package in it, and no cache."""
-    ignored = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(de.__file__).parent, tmp_path / "deecl_fast", ignore=ignored)
+    ignored = shutil.ignore_patterns("__pycache__", "kernels")
+    for package, place in ((de, "deecl_fast"), (de.kernels, "deecl_fast/kernels")):
+        shutil.copytree(package.__path__[0], tmp_path / place, ignore=ignored)
     return tmp_path
 
 

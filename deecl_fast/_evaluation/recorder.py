@@ -1,0 +1,140 @@
+"""Where every answer passes on its way to the search: it is checked, retried, cached and logged."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from .._objective.constraints import Constraints
+from .._objective.simulation import Simulation
+from .._search.cache import key_of
+from .._search.evaluation import Answer, Evaluation, as_evaluation
+from .._search.failures import FailureLimit
+from .._search.search import Search
+from .._signals import uninterrupted
+from .._storage.log import Log
+from ..kernels.engine.state import FAILED, SKIPPED
+from ..kernels.support.structs import Floats
+from .checks import OutputChecks
+
+_RECENT = 8  # points whose info is kept, as a method may still declare one of them the best
+
+
+class Recorder:
+    """The scheduler's protocol, for answers as an objective gives them."""
+
+    def __init__(
+        self,
+        search: Search,
+        log: Log | None = None,
+        constraints: Constraints | None = None,
+        simulation: Simulation | None = None,
+    ) -> None:
+        self.search, self.log, self.constraints = search, log, constraints
+        self._scheduler, self.checks = search.scheduler, OutputChecks(search, simulation)
+        self._retries = simulation._retries if simulation else 0
+        self._failures = FailureLimit(search) if simulation else None
+        search.cache.keeps_new_points = bool(simulation and simulation._cache)
+        self._attempts: dict[int, int] = {}  # of the trials that are to be tried again
+        self._margins: dict[int, tuple[float, ...]] = {}  # of `constraints=`, until the value comes
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a plain number needs no record, and may go straight to the engine."""
+        return not (self.log or self._failures or self.search.cache.rows)
+
+    def ask(self) -> Sequence[int]:
+        if self._failures and self._failures.is_reached:
+            self._failures.enforce(self._scheduler.pending)
+            return []
+        if not self.search.asynchronous:
+            return self._scheduler.ask()
+        with uninterrupted:
+            return self._scheduler.ask()
+
+    def screen(self, ids: Sequence[int]) -> Sequence[int]:
+        """The trials that meet `constraints=`. The others are settled without the objective."""
+        constraints = self.constraints
+        if constraints is None or not ids:
+            return ids
+        wants_margins = self.search.layout.recipe.reads_constraints or self.search.cache.is_used
+        feasible = []
+        for id, violation in zip(ids, constraints.judge(self._scheduler.points(ids)), strict=True):
+            if wants_margins:
+                self._margins[id] = tuple(constraints.margins.tolist())
+            if violation > 0:
+                self.tell(id, skipped(violation))
+            else:
+                feasible.append(id)
+        return feasible
+
+    def tell_all(self, ids: Sequence[int], answers: Any) -> list[int]:
+        """Returns the trials that are to be tried again."""
+        are_numbers = not isinstance(answers, list) or Evaluation not in map(type, answers)
+        if are_numbers and self.is_plain and not (self._margins or self.search.asynchronous):
+            self._scheduler.tell_values(ids, answers)
+            return []
+        return [id for id, answer in zip(ids, answers, strict=True) if not self.tell(id, answer)]
+
+    def tell(self, id: int, answer: Answer) -> bool:
+        """Returns False if the trial is to be tried again."""
+        scheduler, evaluation = self._scheduler, as_evaluation(answer)
+        evaluation.id, evaluation.point = id, scheduler.point(id)
+        evaluation.phase, evaluation.constraints = scheduler.phase(id), self._margins.get(id, ())
+        with uninterrupted:
+            if is_final := self._complete(evaluation):
+                self._margins.pop(id, None)
+                self._record(evaluation)
+                scheduler.tell(evaluation)
+        if self._failures:
+            self._failures.enforce(scheduler.pending)
+        return is_final
+
+    def tell_polish(self, point: Floats, answer: Answer, violation: float) -> Evaluation | None:
+        """For a point that the search has not proposed. None: it is to be tried again."""
+        evaluation = as_evaluation(answer)
+        evaluation.point, evaluation.phase, evaluation.violation = point, "polish", violation
+        if not self._complete(evaluation):
+            return None
+        evaluation.id = self._scheduler.take_id()
+        self._record(evaluation)
+        self.search.count_outside(evaluation)
+        return evaluation
+
+    def _complete(self, evaluation: Evaluation) -> bool:
+        """Returns False if it has failed, and has attempts left."""
+        self.search.setup.outputs.reduce(evaluation)
+        if evaluation.status == SKIPPED:
+            return True
+        self.checks.check(evaluation)
+        evaluation.attempts = self._attempts.pop(evaluation.id, 0) + 1
+        if evaluation.status == FAILED and evaluation.attempts <= self._retries:
+            self._attempts[evaluation.id] = evaluation.attempts
+            return False
+        return True
+
+    def _record(self, evaluation: Evaluation) -> None:
+        search = self.search
+        if search.cache.keeps_new_points:
+            search.cache.add(search.cache.key(evaluation.point), evaluation)
+        if evaluation.info or search.metadata.infos:
+            self._keep_info(evaluation)
+        if self.log:
+            self.log.add(evaluation)
+        if self._failures:
+            self._failures.note(evaluation)
+
+    def _keep_info(self, evaluation: Evaluation) -> None:
+        infos, batch, key = self.search.metadata.infos, self.search.batch, key_of(evaluation.point)
+        has_value = not math.isnan(evaluation.value)
+        rank = [evaluation.violation, evaluation.value] if has_value else [math.inf, math.inf]
+        earlier = infos.pop(key, None)
+        infos[key] = earlier if earlier and earlier[:2] <= rank else [*rank, evaluation.info]
+        if len(infos) > (most := _RECENT + batch.last - batch.taken):
+            best = key_of(self.search.best_point())
+            for old in [*infos][:-most]:
+                if old != best:
+                    del infos[old]
+
+
+def skipped(violation: float) -> Evaluation:
+    return Evaluation((), SKIPPED, math.inf, violation)

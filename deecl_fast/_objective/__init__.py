@@ -1,0 +1,1 @@
+"""What is evaluated: the user's function or command, its constraints, and what they return."""

@@ -1,0 +1,89 @@
+"""Known points as a warm start: its best so far, its first members and its memory."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._search.assembly import compiled
+from .._search.cache import key_of
+from .._search.evaluation import Evaluation, total_violations
+from .._search.outcome import plain_info
+from .._search.search import Search
+from .._storage.container import CheckpointError
+from .._storage.known import Known, parse_known
+from ..kernels.engine import engine
+from ..kernels.engine.state import RECALLED
+from ..kernels.initialization import Start
+from ..kernels.support.structs import Floats
+
+_OBSERVED = 2000  # of the known points, the best, which the method gets to see
+
+
+def is_log(known: Any, log: Path | None) -> bool:
+    return isinstance(known, str | os.PathLike) and _checks.path("known", known) == log
+
+
+def warm_start(search: Search, given: Any, log: Path | None, rules: Any = None) -> None:
+    """`rules` judge the points, as they would new ones. A resumed search has had its start."""
+    metadata, is_resumed = search.metadata, search.progress.batches > 0
+    if given is None or (log and is_log(given, log) and (is_resumed or not log.exists())):
+        return
+    known = parse_known(given, search.setup.space)
+    if is_resumed:
+        if metadata.known != known.digest():
+            raise CheckpointError(
+                "the checkpoint is from a run with other known points; pass the same or none to "
+                "resume it, or choose another path to start afresh"
+            )
+        return
+    metadata.known = known.digest()
+    if len(known.values):
+        is_summed = not (known.constraints.size or np.isnan(known.violations).all())
+        metadata.known_columns = None if is_summed else known.constraints.shape[1], known.others
+    table = _judged(known, rules)
+    order = np.lexsort((table[:, 0], np.where(np.isnan(table[:, 0]), math.inf, table[:, 1])))
+    distinct: dict[bytes, int] = {}
+    for k in order.tolist():
+        distinct.setdefault(key_of(known.points[k]), k)
+    search.cache.rows = {key: table[k].tobytes() for key, k in distinct.items()}
+    ranked = [k for k in distinct.values() if not math.isnan(table[k, 0])]
+    for k in ranked[:1] if known.infos else ():
+        metadata.infos[key_of(known.points[k])] = [*table[k, 1::-1], plain_info(known.infos[k])]
+    for k in reversed(ranked[:_OBSERVED]):
+        search.put(search.batch, 0, known.points[k])
+        value, violation, *constraints = table[k].tolist()
+        search.columns.write(0, Evaluation((), RECALLED, value, violation, tuple(constraints)))
+        compiled(engine.pass_row).entry_point(search.state)
+    search.tally.repeats = 0
+    _fill_population(search, known.points[ranked])
+    search.advance()
+
+
+def _judged(known: Known, rules: Any) -> Floats:
+    """Rows of value, violation and single constraints."""
+    constraints = known.constraints
+    excess = total_violations(constraints)
+    is_given = np.isnan(constraints).all(axis=1) & ~np.isnan(known.violations)
+    is_given |= (excess == 0) & (known.violations > 0)
+    violations = np.where(is_given, known.violations, excess)
+    if rules and len(violations):
+        rows = [(violation, *rules.margins) for violation in rules.judge(known.points)]
+        judged = np.array(rows)
+        violations, constraints = violations + judged[:, 0], np.hstack([judged[:, 1:], constraints])
+    return np.column_stack([known.values, violations, constraints])
+
+
+def _fill_population(search: Search, ranked: Floats) -> None:
+    """Behind x0. The best of a finished run are all alike, so half come from all the ranks."""
+    start, x0 = search.part(Start), search.setup.x0
+    room = start.size - start.given
+    if len(ranked) > room:
+        spread = np.linspace(room // 2, len(ranked) - 1, room - room // 2).astype(int)
+        ranked = ranked[[*range(room // 2), *spread.tolist()]]
+    points = ranked if x0 is None else np.vstack([x0, ranked])
+    start.given = len(points)
+    search.put(search.batch, slice(len(points)), points)

@@ -1,0 +1,135 @@
+"""Which column of a table of known points holds what, and which option a cell names."""
+
+import contextlib
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from .._checks import listed
+from .._search.space import Space
+from .._search.variables import label
+from . import columns, text
+from .rows import TableError
+from .tables import find, folded
+
+_READ_AS_MISSING = {  # by pandas.read_csv
+    *("", "None", "NA", "N/A", "n/a", "<NA>", "NULL", "null", "NaN", "nan", "-NaN", "-nan"),
+    *("#NA", "#N/A", "#N/A N/A", "1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"),
+}
+
+
+def wanted_names(space: Space, is_log: bool) -> list[list[str]]:
+    """The names that each variable's column may have, the likeliest first, and then the value's."""
+    wanted = []
+    for name, in_log in zip(space.labels, columns.of_variables(space.labels), strict=True):
+        if is_log or name == "value":
+            wanted.append([in_log])
+        elif name != in_log:
+            wanted.append([in_log, name])
+        else:
+            prefixed = f"param.{name}"
+            wanted.append([name] if prefixed in space.labels else [prefixed, name])
+    return [*wanted, ["value"]]
+
+
+class KnownColumns:
+    """A log's own columns have exactly their names: any other is a variable's or an info's."""
+
+    def __init__(self, header: Sequence[str], space: Space, is_log: bool) -> None:
+        self.header = header
+        wanted = wanted_names(space, is_log)
+        found = [find(header, *names) for names in wanted]
+        for names, k in zip(wanted, found, strict=True):
+            if k is None or self._is_anothers(k, names, found, is_log):
+                raise TableError(f"it has no column {names[-1]!r}")
+        *self.variables, self.value = (k for k in found if k is not None)
+        free = ["" if k in found else name for k, name in enumerate(header)]
+        self.violation = find(free, "violation")
+        statuses = (find(free, name) for name in (["status"] if is_log else ["status", "state"]))
+        self.statuses = [k for k in statuses if k is not None]
+        self.constraints = _constraints(free, is_log)
+        every = [*found, *self.constraints, self.violation, *self.statuses]
+        self.used = [k for k in every if k is not None]
+        self.others = [
+            name
+            for name in free
+            if is_log and name and "." not in name and not columns.is_reserved(name)
+        ]
+        """A log's further variables or info."""
+
+    def _is_anothers(self, k: int, names: list[str], found: list[Any], is_log: bool) -> bool:
+        """Whether a column whose name is only similar is needed for something else."""
+        if self.header[k] in names:
+            return False
+        return found.count(k) > 1 or (is_log and columns.is_reserved(self.header[k]))
+
+
+def _constraints(header: Sequence[str], is_log: bool) -> list[int]:
+    """In the order of their numbers, which may start anywhere."""
+    found: dict[int, int] = {}
+    for k, name in enumerate(header):
+        plain = name if is_log else folded(name).replace(" ", "_")
+        match = re.fullmatch(r"constraint_(\d{1,9})", plain)
+        if match and found.setdefault(int(match[1]), k) != k:
+            raise TableError(f"its header has 2 columns named {plain!r}")
+    return [found[number] for number in sorted(found)]
+
+
+class OptionIndex:
+    """A cell's index among a choice's options, or NaN if it names none of them."""
+
+    def __init__(self, name: str, options: Sequence[Any]) -> None:
+        self._name, self._labels = name, [*map(label, options)]
+        self._indices = {one: k for k, one in enumerate(self._labels)}
+        self._parsed: dict[str, float] = {}
+
+    def of_text(self, cell: str) -> float:
+        """From as exact a match as there is."""
+        spellings = (text.unguarded(cell), cell)
+        for written in spellings:
+            if written in self._indices:
+                return self._indices[written]
+        for form in (folded, _as_number):
+            for written in spellings:
+                if same := [one for one in self._labels if form(one) == form(written)]:
+                    return self._only(same, cell, "write it exactly as the option is")
+        return math.nan if cell else self.of_parsed(math.nan)  # pandas writes None as nothing
+
+    def of_trimmed(self, cell: str) -> float:
+        """Of a cell that has lost any spaces at its start."""
+        same = [one for one in self._labels if one.lstrip(" ") == cell]
+        advice = "spaces at the start of a cell count only in a log or a DataFrame"
+        return self._only(same, cell, advice) if same else self.of_text(cell)
+
+    def of_object(self, cell: Any) -> float:
+        return self.of_text(label(cell))
+
+    def of_parsed(self, cell: Any) -> float:
+        """Of a data frame's cell, which may have been text: "NA" is now NaN, and "01" is 1."""
+        written = label(cell)
+        if isinstance(cell, str) or not (isinstance(cell, int | float) or written == "<NA>"):
+            return self.of_text(written)
+        if written not in self._parsed:
+            same = [one for one in self._labels if _is_parsed_as(one, written)]
+            advice = "pass the file's path, or read it with dtype=str and keep_default_na=False"
+            self._parsed[written] = self._only(same, written, advice) if same else math.nan
+        return self._parsed[written]
+
+    def _only(self, labels: list[str], cell: str, advice: str) -> float:
+        if len(labels) > 1:
+            options = listed([*map(repr, labels)])
+            raise TableError(f"{cell!r} for {self._name!r} fits the options {options}; {advice}")
+        return self._indices[labels[0]]
+
+
+def _is_parsed_as(option: str, written: str) -> bool:
+    if written in ("nan", "<NA>"):
+        return option in _READ_AS_MISSING
+    return folded(option) == folded(written) or _as_number(option) == _as_number(written)
+
+
+def _as_number(cell: str) -> float:
+    with contextlib.suppress(ValueError):
+        return text.number(cell.replace(",", "."))
+    return math.nan
