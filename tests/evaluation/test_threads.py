@@ -285,9 +285,7 @@ def test_an_objective_that_turns_dear_and_cheap_again():
 
     options = {"method": de.methods.DE(pop_size=12), "max_evals": 240}
     assert_same(run(workers=4, callback=change, **options), Run()(**options))
-    assert max(seen) > 3 == min(seen[8:]), (
-        "a pool has joined the three threads, and has left"
-    )
+    assert max(seen) > 3 == min(seen[8:]), "a pool has joined the three threads, and has left"
 
 
 def test_runs_on_several_threads_of_the_users_at_once(eager, threads):

@@ -4,6 +4,7 @@ import json
 import pickle
 import shutil
 import struct
+import sys
 import tarfile
 import zlib
 from pathlib import Path
@@ -159,6 +160,14 @@ def test_the_single_files_of_format_1(name):
     assert_holds(optimizer.result(), expected["result"])
     assert optimizer.ask().tolist() == expected["due"]
     assert_finishes(optimizer, sphere, 400)
+
+
+def test_a_pickled_command():
+    simulation, problem = pickle.loads((DATA / "v2-command.pickle").read_bytes())
+    assert simulation({"python": sys.executable, "x": 2.5}) == de.Outcome(2.5, (-1.0,))
+    space = {"x": de.Real(1, 9, log=True), "python": de.Choice([sys.executable])}
+    result = de.minimize(problem, space, max_evals=2)
+    assert result.fun == result.params["x"] and result.nfev == 2
 
 
 @pytest.mark.parametrize("tail", [b"", bytes(2), bytes(60)], ids=["kill", "in the CRC", "zeros"])
