@@ -35,8 +35,7 @@ _REASONS = {
 }
 _SPENT = (Status.MAX_EVALS, Status.MAX_TIME, Status.PATIENCE)
 _NO_GENERATION = (
-    "No generation ran to its end, so this was little more than a random search; "
-    'for so few evaluations, use the method "auto".'
+    'No generation ran to its end, so this was close to a random search; try method="auto".'
 )
 
 

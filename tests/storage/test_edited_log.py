@@ -188,8 +188,8 @@ def test_only_a_log_without_values_is_started_afresh():
 
 def as_earlier_releases_stored_it(path, count):
     search = load(Path(path))
-    search.notes.log = {name: search.notes.log[name] for name in ("path", "last", "first_id")}
-    search.notes.log["rows"] = count
+    search.metadata.log = {name: search.metadata.log[name] for name in ("path", "last", "first_id")}
+    search.metadata.log["rows"] = count
     save(Path(path).resolve(), search)
 
 
