@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -25,8 +26,8 @@ LAYERS = [
     ["problems"],
     ["_search"],
     ["methods"],
-    ["_introspection"],
-    ["_checks", "_memory", "_signals", "_version"],
+    ["_introspection", "_plots"],
+    ["_checks", "_memory", "_signals", "_text", "_version"],
     ["kernels.auto", "kernels.functions"],
     ["kernels.variants"],
     ["kernels"],
@@ -63,6 +64,14 @@ def test_a_folder_imports_only_from_those_after_it():
         assert own != "__init__" or path == PACKAGE / "__init__.py", f"{path} is in no layer"
         for other in layers_imported(path):
             assert other == own or DEPTH[other] > DEPTH[own], f"{path} imports from {other}"
+
+
+def test_only_the_plots_draw():
+    """Elsewhere, matplotlib is named only in annotations."""
+    for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("_plots/*.py")):
+        lines = path.read_text(encoding="utf-8").splitlines()
+        imports = {line for line in lines if re.match(r"\s*(from|import) matplotlib", line)}
+        assert imports <= {"    from matplotlib.figure import Figure"}, path
 
 
 def test_the_top_of_the_kernels_is_the_paper():

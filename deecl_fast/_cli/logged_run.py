@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import itertools
+import math
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ import numpy as np
 from .._storage import columns, text
 from .._storage.rows import TableError
 from .._storage.tables import Block, Table, find, folded
-from .._study.markup import one_line
+from .._text import one_line
 from ..kernels.support.structs import Floats
 
 _OWN_COLUMNS = columns.LEADING + columns.TRAILING
@@ -22,16 +23,18 @@ class LoggedRun(NamedTuple):
     """In the order of the ids."""
 
     ids: Floats
-    has_failed: Any
+    status: Any
     value: Floats
     violation: Floats
-    elapsed: Floats  # seconds from the first point's start to this one's end
-    columns: dict[str, Any]  # the variables and info, as numbers or as text
-    causes: collections.Counter[str]
+    started: Floats
+    seconds: Floats
+    variables: dict[str, Any]  # and info, as numbers or as text
+    causes: collections.Counter[str]  # of the failures
 
     @property
-    def is_feasible(self) -> Any:
-        return (self.violation == 0) & ~np.isnan(self.value)
+    def log(self) -> dict[str, Any]:
+        """By the names of the log's columns."""
+        return {"id": self.ids, **self._asdict()}
 
     @property
     def best(self) -> int | None:
@@ -59,23 +62,24 @@ def _read(table: Table) -> LoggedRun:
     numeric = [at[name] for name in ("value", "violation", "started", "seconds")]
     parts: dict[int, list[Any]] = {k: [np.empty(0)] for k in (*numeric, *own)}
     ids: list[int | None] = []
-    failures: list[bool] = []
+    statuses: list[str] = []
     causes = collections.Counter[str]()
     for chunk in table.chunks(len(table.header)):
         for k in parts:
             parts[k].append(table.numbers(chunk, k)[0] if k in numeric else _cells(table, chunk, k))
         ids += map(columns.id_in, chunk.columns[at["id"]])
-        failures += (folded(status) == "failed" for status in chunk.columns[at["status"]])
+        statuses += map(folded, chunk.columns[at["status"]])
         causes.update(map(_kind, filter(None, chunk.columns[at["error"]])))
     whole = {k: _joined(arrays) for k, arrays in parts.items()}
-    numbers, has_failed = np.array(ids, float), np.array(failures, bool)
-    is_remark = np.isnan(numbers) & np.isnan(whole[at["value"]]) & ~has_failed  # such as units
+    numbers, status = np.array(ids, float), np.array(statuses, object)
+    # Such as a row of units:
+    is_remark = np.isnan(numbers) & np.isnan(whole[at["value"]]) & (status != "failed")
     order = np.argsort(numbers, kind="stable")
     order = order[~is_remark[order]]
     value, violation, started, seconds = (whole[k][order] for k in numeric)
-    elapsed = started + np.nan_to_num(seconds) - np.fmin.reduce(started, initial=np.inf)
-    shown = {_shown(table.header[k]): whole[k][order] for k in own}
-    return LoggedRun(numbers[order], has_failed[order], value, violation, elapsed, shown, causes)
+    numbers, status = numbers[order], status[order]
+    variables = {_shown(table.header[k]): whole[k][order] for k in own}
+    return LoggedRun(numbers, status, value, violation, started, seconds, variables, causes)
 
 
 def _shown(column: str) -> str:
@@ -98,8 +102,13 @@ def _cells(table: Table, chunk: Block, k: int) -> Any:
 def _joined(arrays: list[Any]) -> Any:
     if all(array.dtype != object for array in arrays):
         return np.concatenate(arrays)
-    as_text = (a if a.dtype == object else ["" if v != v else f"{v:g}" for v in a] for a in arrays)
-    return np.array([cell for array in as_text for cell in array], object)
+    return np.array([_as_text(cell) for array in arrays for cell in array], object)
+
+
+def _as_text(cell: str | float) -> str:
+    if isinstance(cell, str):
+        return cell
+    return "" if math.isnan(cell) else f"{cell:g}"
 
 
 def _kind(error: str) -> str:
@@ -109,12 +118,13 @@ def _kind(error: str) -> str:
 
 
 def summary(run: LoggedRun) -> str:
-    lines = [f"points       {len(run.ids):,}, of which {run.has_failed.sum():,} failed"]
+    failed = np.count_nonzero(run.status == "failed")
+    lines = [f"points       {len(run.ids):,}, of which {failed:,} failed"]
     lines += [f"{'':13}{count:,} × {cause}" for cause, count in run.causes.most_common(5)]
     if (k := run.best) is not None:
         flaw = f", but its violation is {run.violation[k]:.3g}" if run.violation[k] else ""
         place = "in a row without an id" if np.isnan(run.ids[k]) else f"at id {run.ids[k]:.0f}"
         lines.append(f"best value   {run.value[k]:.10g}, {place}{flaw}")
-        cells = ((name, column[k]) for name, column in run.columns.items())
+        cells = ((name, column[k]) for name, column in run.variables.items())
         lines += [one_line(f"{'':13}{n} = {str(v).removesuffix('.0')}") for n, v in cells]
     return "\n".join(lines)

@@ -1,6 +1,7 @@
 """`deecl-fast report`: the tables and figures of a stored study, or a picture of a run's log."""
 
 import argparse
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,8 @@ from .._checks import path
 from .._storage import files
 from .._study import Study
 from .._study.analysis import TESTS
-from .._study.markup import printable
 from .._study.store import locate
+from .._text import printable
 from . import logged_run
 
 
@@ -53,11 +54,15 @@ def _report_log(file: Path, options: argparse.Namespace) -> int:
     run = logged_run.read(file)
     show(logged_run.summary(run), None)
     if len(run.ids):
-        from .log_picture import draw
+        from .. import _plots
 
         folder = file.parent if options.out is None else path("--out", options.out)
         folder.mkdir(parents=True, exist_ok=True)
-        files.replace(picture := folder / f"{file.name.removesuffix('.csv')}.png", draw(run))
+        picture = folder / f"{file.name.removesuffix('.csv')}.png"
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure = _plots.run_figure(run.log, run.variables)
+            files.replace(picture, _plots.render(figure, "png", dpi=110))
         show(f"\nThe picture is {picture}", None)
     return 0
 

@@ -2,21 +2,19 @@
 
 import csv
 import io
-import locale
 import re
 import shutil
-import sys
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from .._storage.text import guarded
+from .._text import one_line, printable
 
 _GAP = "  "
 _NARROWEST_PROSE = 60
 _ROWS_ON_A_PAGE = 32
-_PLAIN_SIGNS = {"±": "~", "−": "-", "≈": "="}
 
 _MARKDOWN_ACTIVE = re.compile(r"[\\`*\[\]<>|$&~#@]|:(?=//)|(?<=www)\.|(?<![^\W_])_|_(?![^\W_])")
 _GREEK = (
@@ -43,24 +41,6 @@ class Table(NamedTuple):
     rows: list[list[str]]
     footer: Sequence[list[str]] = ()
     notes: Sequence[str] = ()
-
-
-def one_line(text: str) -> str:
-    """Without line breaks, and without the control codes that a terminal would obey."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
-def printable(text: str, escapes: str = "backslashreplace") -> str:
-    """Escapes what standard output cannot encode, such as a pipe on Windows.
-
-    Our own signs also give way to plain ones where `open` would by default refuse them.
-    """
-    output = getattr(sys.stdout, "encoding", None) or "utf-8"
-    encodings = (output, locale.getpreferredencoding(do_setlocale=False))
-    for sign, plain in _PLAIN_SIGNS.items():
-        if not all(sign.encode(encoding, "ignore") for encoding in encodings):
-            text = text.replace(sign, plain)
-    return text.encode(output, escapes).decode(output)
 
 
 def as_text(table: Table) -> str:

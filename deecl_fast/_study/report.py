@@ -1,7 +1,6 @@
 """A study's tables and figures as files. No file is named after a label."""
 
 import dataclasses
-import io
 import itertools
 import json
 import secrets
@@ -56,18 +55,18 @@ def write_figures(
 ) -> None:
     """Convergence plots by file name, ranks and ECDFs. Without matplotlib there is a warning."""
     try:
-        from . import plots
+        from . import figures
     except ModuleNotFoundError as error:
         warn(f"only the tables are written: {error}")
         return
     for name, ledger in curves.items():
-        _save_pages(plots.convergence, ledger.families(), folder / name)
-    _save(plots.ranks(ranked), folder / "ranks")
+        _save_pages(figures.convergence, ledger.families(), folder / name)
+    _save(figures.ranks(ranked), folder / "ranks")
     if timed and timed.problems:
-        _save_pages(plots.ecdf, timed.dimensions(), folder / "ecdf")
+        _save_pages(figures.ecdf, timed.dimensions(), folder / "ecdf")
         if suite := [label for label, case in timed.problems.items() if case.get("family")]:
             families = timed.select(suite, timed.methods).families()
-            _save_pages(plots.ecdf, families, folder / "ecdf-functions")
+            _save_pages(figures.ecdf, families, folder / "ecdf-functions")
 
 
 def _save_pages(plot: Callable[..., Any], panels: dict[str, Ledger], stem: Path) -> None:
@@ -85,9 +84,10 @@ def _save_pages(plot: Callable[..., Any], panels: dict[str, Ledger], stem: Path)
 
 
 def _save(figure: Any, stem: Path) -> None:
+    from .._plots import render
+
     for kind in _KINDS:
-        figure.savefig(picture := io.BytesIO(), format=kind, dpi=_DOTS_PER_INCH)
-        _write(stem.with_suffix(f".{kind}"), picture.getvalue())
+        _write(stem.with_suffix(f".{kind}"), render(figure, kind, _DOTS_PER_INCH))
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from .. import _checks
+from .._text import printable
 from ..kernels.support.structs import Floats
 from . import analysis, store, tables, targets
-from .markup import FORMATS, printable
+from .markup import FORMATS
 from .records import Ledger, Run, Settings
 from .report import write_report
 
@@ -119,21 +120,21 @@ class Study:
 
     def plot_convergence(self) -> "Figure":
         """The median error against evaluations, with its quartiles, for each function."""
-        from . import plots
+        from . import figures
 
-        return plots.convergence(self._ledger.families())
+        return figures.convergence(self._ledger.families())
 
     def plot_ecdf(self) -> "Figure":
         """The share of the targets that is reached within each budget, for each dimension."""
-        from . import plots
+        from . import figures
 
-        return plots.ecdf(self._timed().dimensions())
+        return figures.ecdf(self._timed().dimensions())
 
     def plot_ranks(self) -> "Figure":
         """The critical-difference diagram of the methods' average ranks."""
-        from . import plots
+        from . import figures
 
-        return plots.ranks(self._ledger)
+        return figures.ranks(self._ledger)
 
     def report(
         self, directory: str | os.PathLike[str], *, reference: str | None = None, test: str = "t"

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import deecl_fast as de
-from deecl_fast._cli import log_picture, logged_run
+from deecl_fast._cli import logged_run
+from deecl_fast._plots import run_figure
 
 LOG_RANGES = [
     (1, 5),
@@ -32,7 +33,8 @@ def labels_shown(axis):
 def test_tick_labels_are_true_and_apart(value_range, tmp_path):
     variables = [de.Real(*ends, log=True) for ends in [value_range, *LOG_RANGES]] + LINEAR_RANGES
     de.minimize(lambda x: x[0], variables, max_evals=200, seed=1, log=tmp_path / "run.csv")
-    figure = log_picture.figure_of(logged_run.read(tmp_path / "run.csv"))
+    run = logged_run.read(tmp_path / "run.csv")
+    figure = run_figure(run.log, run.variables)
     figure.draw_without_rendering()
     assert [axes.get_xscale() for axes in figure.axes[-7:]] == ["log"] * 4 + ["linear"] * 3
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
@@ -43,3 +45,23 @@ def test_tick_labels_are_true_and_apart(value_range, tmp_path):
         if axis.get_scale() == "log":
             read = [float(label.get_text().replace("−", "-")) for label in labels.values()]
             np.testing.assert_allclose(read, list(labels))
+
+
+def test_a_figure_from_plain_columns():
+    log = {
+        "id": np.arange(5),
+        "status": np.array(["ok", "ok", "failed", "ok", "ok"]),
+        "value": np.array([4, 1, np.nan, 3, 1e200]),
+        "violation": np.array([0, 2, np.nan, 0, 0]),
+        "started": 1e9 + 60 * np.arange(5),
+        "seconds": np.full(5, 60),
+    }
+    figure = run_figure(log, {"$\\frac$": np.arange(10, 15)})
+    figure.draw_without_rendering()  # fails if a label is read as mathematics
+    by_count, by_time, failures, by_variable = figure.axes
+    assert by_count.lines[0].get_xydata().tolist() == [[1, 4], [4, 3], [5, 3]]
+    assert by_time.get_xlabel() == "time (minutes)"
+    assert by_time.lines[0].get_xdata().tolist() == [1, 4, 5]
+    assert failures.lines[0].get_ydata().tolist() == [0, 0, 1, 1, 1]
+    marked = {line.get_label(): line.get_xdata().tolist() for line in by_variable.lines}
+    assert marked == {"infeasible": [11], "feasible": [10, 13], "failed": [12], "best": [13]}

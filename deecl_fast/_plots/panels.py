@@ -1,4 +1,4 @@
-"""A sheet of panels. Methods differ in dashes and markers as well as colour, for all eyes."""
+"""A grid of panels. Methods differ in dashes and markers as well as colour, for all eyes."""
 
 import math
 import textwrap
@@ -9,25 +9,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...kernels.support.structs import Floats
-from ..markup import one_line
+from .._text import one_line
+from ..kernels.support.structs import Floats
+from .style import CHARACTER_WIDTH, COLOURS, VERBATIM
 
-VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
-POINTS = 200  # along a curve
-CHARACTER_WIDTH = 0.085  # inches, of a label
-
-# Okabe and Ito's palette, less its yellow. The three lengths are coprime, so styles hardly repeat.
-_COLOURS = ("#D55E00", "#000000", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+# The numbers of colours, dashes and markers are coprime, so styles hardly repeat.
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 _MARKERS = "os^vDPX*"
-_MARKER_GAP = 40  # points
+_MARKER_GAP = 40  # points of a curve
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.1, 2.4  # inches
 _KEY_CHARACTER_WIDTH, _KEY_LINE_HEIGHT = 0.065, 0.14  # inches
 
 
-def panels(titles: Collection[str]) -> tuple[Figure, list[Axes]]:
+def panels(titles: Collection[str]) -> Figure:
     count = len(titles)
-    columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+    columns = 2 if count == 4 else min(count, 3 if count <= 9 else 4)
     rows, zoom = math.ceil(count / columns), 1.7 if count == 1 else 1.0
     figure = Figure((_PANEL_WIDTH * columns * zoom, _PANEL_HEIGHT * rows * zoom))
     grid = figure.add_gridspec(rows, columns)
@@ -39,24 +35,25 @@ def panels(titles: Collection[str]) -> tuple[Figure, list[Axes]]:
         # Left to place its labels, matplotlib measures every tick at every drawing.
         axes.xaxis.set_label_coords(0.5, -0.14 / zoom)
         axes.yaxis.set_label_coords(-0.255 / zoom**1.3, 0.5)
-    return figure, figure.axes
+    return figure
 
 
 def curve(axes: Axes, x: Floats, y: Floats, k: int) -> Any:
     """Draw the k-th method's line. Returns its colour."""
     first_marker = (_MARKER_GAP // 2 + 7 * k) % _MARKER_GAP
-    axes.plot(x, y, markevery=(first_marker, _MARKER_GAP), zorder=3 + (k == 0), **_style(k))
+    layer = 4 if k == 0 else 3  # the first method lies on top
+    axes.plot(x, y, markevery=(first_marker, _MARKER_GAP), zorder=layer, **_style(k))
     return _style(k)["color"]
 
 
 def _style(k: int) -> dict[str, Any]:
-    choices = {"color": _COLOURS, "linestyle": _DASHES, "marker": _MARKERS}
+    choices = {"color": COLOURS, "linestyle": _DASHES, "marker": _MARKERS}
     style = {name: options[k % len(options)] for name, options in choices.items()}
     return style | {"linewidth": 1.3, "markersize": 4}
 
 
 def legend_over(figure: Figure, methods: list[str], key: str) -> None:
-    """Finish the sheet. `key` says what the lines show."""
+    """Finish the figure. `key` says what the lines show."""
     lines = textwrap.wrap(key, int(figure.get_figwidth() / _KEY_CHARACTER_WIDTH))
     entry_width = 0.8 + CHARACTER_WIDTH * max(map(len, methods))
     columns = max(1, min(len(methods), int(figure.get_figwidth() / entry_width)))
@@ -72,9 +69,8 @@ def legend_over(figure: Figure, methods: list[str], key: str) -> None:
     )
     for text, method in zip(legend.get_texts(), methods, strict=True):
         text.set(text=one_line(method), **VERBATIM)  # the legend would drop one that starts with _
-    _arrange(
-        figure, 0.16 + _KEY_LINE_HEIGHT * len(lines) + 0.22 * math.ceil(len(methods) / columns)
-    )
+    rows = math.ceil(len(methods) / columns)
+    _arrange(figure, headroom=0.16 + _KEY_LINE_HEIGHT * len(lines) + 0.22 * rows)
 
 
 def _arrange(figure: Figure, headroom: float) -> None:

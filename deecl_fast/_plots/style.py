@@ -1,0 +1,20 @@
+"""What all figures share: colours, labels that stay text, and saving."""
+
+import io
+from typing import Any
+
+from matplotlib.figure import Figure
+
+VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}  # for any text of the user's
+CHARACTER_WIDTH = 0.085  # inches, of a label
+
+# Okabe and Ito's palette, less its yellow.
+RED, BLUE = "#D55E00", "#0072B2"
+COLOURS = (RED, "#000000", BLUE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+
+def render(figure: Figure, format: str, dpi: int) -> bytes:
+    """The content of a "png" or "pdf" file."""
+    content = io.BytesIO()
+    figure.savefig(content, format=format, dpi=dpi)
+    return content.getvalue()
