@@ -7,10 +7,10 @@ import loky
 
 from ..pages import publish
 from . import report
-from .scores import Judge
+from .scores import Scorer
 
 PARTS = {
-    "rough": report.rough,
+    "rough": report.noisy,
     "constrained": report.with_constraints,
     "comparison": report.comparison,
     "ablation": report.ablation,
@@ -27,4 +27,4 @@ parser.add_argument(
 options = parser.parse_args()
 with loky.ProcessPoolExecutor(env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
     for name in options.only:
-        publish("auto.md", name, PARTS[name](Judge(options.out, pool)))
+        publish("auto.md", name, PARTS[name](Scorer(options.out, pool)))

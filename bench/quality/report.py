@@ -9,7 +9,7 @@ from scipy import stats
 from ..pages import DOCS, table
 from . import constrained, solvers, suites
 from .ablation import CHANGES, Changed
-from .scores import Judge
+from .scores import Scorer
 from .suites import BBOB, BUDGETS, CEC_2017
 
 # The longest runs take most of the time, so only the strongest peer there makes them.
@@ -22,30 +22,30 @@ _STYLES = {
 }
 
 
-def rough(judge: Judge) -> str:
+def noisy(scorer: Scorer) -> str:
     rows = []
-    for kind in suites.ROUGHNESS:
-        ours = judge.rough("auto", "auto", kind)
-        peers = [judge.rough(*peer, kind, repeats=1) for peer in solvers.ROUGH_PEERS.items()]
+    for kind in suites.NOISE:
+        ours = scorer.noisy("auto", "auto", kind)
+        peers = [scorer.noisy(*peer, kind, repeats=1) for peer in solvers.NOISY_PEERS.items()]
         rows.append([kind, *map(_mean, [ours, *peers]), _lead(ours, peers[0])])
-    return table(["the solver sees", "auto", *solvers.ROUGH_PEERS, "lead over lq-CMA-ES"], rows)
+    return table(["the solver sees", "auto", *solvers.NOISY_PEERS, "lead over lq-CMA-ES"], rows)
 
 
-def with_constraints(judge: Judge) -> str:
+def with_constraints(scorer: Scorer) -> str:
     columns = {
         "auto, with `Outcome`": ("auto", "auto", True),
         "auto, with `constraints=`": ("auto", "auto", False),
         "SLSQP": ("SLSQP", constrained.slsqp, True),
     }
     rows = [
-        [f"{n:,}", *(str(judge.solved(*who, n, way).sum()) for *who, way in columns.values())]
+        [f"{n:,}", *(str(scorer.solved(*who, n, way).sum()) for *who, way in columns.values())]
         for n in (2_000, 20_000)
     ]
     return table(["points", *columns], rows)
 
 
-def comparison(judge: Judge) -> str:
-    cells = {(*panel, n): _exact(judge, *panel, n) for panel in suites.REPEATS for n in BUDGETS}
+def comparison(scorer: Scorer) -> str:
+    cells = {(*panel, n): _exact(scorer, *panel, n) for panel in suites.REPEATS for n in BUDGETS}
     _plot(cells)
     rows = [
         [
@@ -59,14 +59,14 @@ def comparison(judge: Judge) -> str:
     return table(["suite, D, budget", *solvers.EXACT, "lead over DE", "lead over CMA-ES"], rows)
 
 
-def ablation(judge: Judge) -> str:
+def ablation(scorer: Scorer) -> str:
     columns = {
-        "100 D": lambda *who: judge.exact(*who, BBOB, 10, 100),
-        "10,000 D": lambda *who: judge.exact(*who, BBOB, 10, 10_000),
-        "1% noise": lambda *who: judge.rough(*who, "e with 1% noise"),
-        "mixed": judge.mixed,
-        "CEC 2017": lambda *who: judge.exact(*who, CEC_2017, 10, 10_000),
-        "CEC 2006": lambda *who: judge.solved(*who, 20_000) / 3,
+        "100 D": lambda *who: scorer.exact(*who, BBOB, 10, 100),
+        "10,000 D": lambda *who: scorer.exact(*who, BBOB, 10, 10_000),
+        "1% noise": lambda *who: scorer.noisy(*who, "e with 1% noise"),
+        "mixed": scorer.mixed,
+        "CEC 2017": lambda *who: scorer.exact(*who, CEC_2017, 10, 10_000),
+        "CEC 2006": lambda *who: scorer.solved(*who, 20_000) / 3,
     }
     whole = {score: score("auto", "auto") for score in columns.values()}
     rows = [
@@ -76,9 +76,9 @@ def ablation(judge: Judge) -> str:
     return table(["recipe", *columns], [["`auto`", *map(_mean, whole.values())], *rows])
 
 
-def _exact(judge: Judge, suite: str, dim: int, budget: int) -> dict[str, Any]:
+def _exact(scorer: Scorer, suite: str, dim: int, budget: int) -> dict[str, Any]:
     names = ("auto", _LEADERS[suite]) if (dim, budget) == (30, 10_000) else solvers.EXACT
-    shares = {name: judge.exact(name, solvers.EXACT[name], suite, dim, budget) for name in names}
+    shares = {name: scorer.exact(name, solvers.EXACT[name], suite, dim, budget) for name in names}
     peers = [shares[name] for name in solvers.DE_PEERS if name in shares]
     return shares | {"best DE peer": max(peers, key=np.mean)}
 

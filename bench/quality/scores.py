@@ -15,7 +15,7 @@ from . import constrained, suites
 
 
 @dataclass(frozen=True)
-class Judge:
+class Scorer:
     """Shares of targets come as an array, with the mean for each function."""
 
     out: Path
@@ -30,10 +30,10 @@ class Judge:
         problems = [suites.mixed(p, k) for k, p in enumerate(suites.exact(suites.BBOB, 5, 5))]
         return self._shares(name, solver, "mixed", problems, 1000, repeats=5)
 
-    def rough(self, name: str, solver: Any, kind: str, repeats: int = 5) -> Any:
+    def noisy(self, name: str, solver: Any, kind: str, repeats: int = 5) -> Any:
         """By the true error of the point returned."""
         truths = suites.exact(suites.BBOB, 10, repeats)
-        problems = [suites.rough(truth, kind, k) for k, truth in enumerate(truths)]
+        problems = [suites.noisy(truth, kind, k) for k, truth in enumerate(truths)]
         study = self._study(name, solver, kind, problems, runs=1, max_evals=1000)
         errors = [suites.error(truth, run.x) for truth, run in zip(truths, study.runs, strict=True)]
         return np.less_equal.outer(errors, TARGETS).reshape(-1, repeats * len(TARGETS)).mean(axis=1)

@@ -53,6 +53,6 @@ EXACT = {
     **DE_PEERS,
     "CMA-ES": functools.partial(_minion, "BIPOP_aCMAES", None),
 }
-ROUGH_PEERS = {
+NOISY_PEERS = {
     name: functools.partial(_restarted, name) for name in ("lq-CMA-ES", "SLSQP", "COBYQA")
 }

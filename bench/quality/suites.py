@@ -21,7 +21,7 @@ REPEATS = {
     (CEC_2017, 30): (1, 2, 1),
 }
 # What the solver sees of an error e = f - f_opt.
-ROUGHNESS: dict[str, Callable[[float, np.random.Generator], float]] = {
+NOISE: dict[str, Callable[[float, np.random.Generator], float]] = {
     "exact values": lambda e, _: e,
     "e + 1 printed to 6 digits": lambda e, _: float(f"{e + 1:.6g}"),
     "e with 1% noise": lambda e, rng: e * (1 + 0.01 * rng.normal()),
@@ -63,14 +63,14 @@ def error(problem: Problem, x: Any) -> float:
     return problem.fun(x, *problem.args) - problem.optimum
 
 
-def rough(problem: Problem, kind: str, seed: int) -> Problem:
+def noisy(problem: Problem, kind: str, seed: int) -> Problem:
     """It holds its noise's generator, so it serves one run."""
     args = (problem, kind, np.random.default_rng(seed))
-    return Problem(_rough_value, problem.bounds, name=problem.name, args=args)
+    return Problem(_noisy_value, problem.bounds, name=problem.name, args=args)
 
 
-def _rough_value(x: Any, problem: Problem, kind: str, rng: np.random.Generator) -> float:
-    return ROUGHNESS[kind](error(problem, x), rng)
+def _noisy_value(x: Any, problem: Problem, kind: str, rng: np.random.Generator) -> float:
+    return NOISE[kind](error(problem, x), rng)
 
 
 def mixed(problem: Problem, seed: int) -> Problem:

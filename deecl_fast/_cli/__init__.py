@@ -15,7 +15,12 @@ from .._version import __version__
 from . import paper, report, simulator, solve, study
 from .arguments import Parser
 
-_COMMANDS = (solve, paper, study, report)
+_COMMANDS = {
+    "solve": (solve, "minimize one problem"),
+    "paper": (paper, "reproduce the paper"),
+    "study": (study, "compare methods on problems"),
+    "report": (report, "report on a study or a log"),
+}
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 _INTERRUPTED = 130
 
@@ -26,8 +31,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser(prog="deecl-fast", description="Differential evolution on Numba kernels.")
     parser.add_argument("--version", action="version", version=f"deecl-fast {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for command in _COMMANDS:
-        command.add_to(commands)
+    for name, (module, summary) in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=module.__doc__)
+        command.set_defaults(run=module.run)
+        module.add_flags(command)
     own, words = simulator.split_command(list(sys.argv[1:] if argv is None else argv))
     options = parser.parse_args(own, argparse.Namespace(words=words))
     try:
@@ -41,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except Exception as error:
-        print(f"deecl-fast: error: {_one_line(error)}", file=sys.stderr)
+        print(f"deecl-fast: error: {_message(error)}", file=sys.stderr)
         return 1 if hasattr(error, "deecl_result") else 2
 
 
@@ -49,7 +56,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"deecl-fast: warning: {message}", file=sys.stderr)
 
 
-def _one_line(error: Exception) -> str:
+def _message(error: Exception) -> str:
     """Our own errors explain themselves; one from the user's code also needs its kind and place."""
     text = " ".join(str(error).split())
     text = text if len(text) <= 1500 else text[:1500] + " ..."

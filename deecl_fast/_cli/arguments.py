@@ -43,7 +43,9 @@ def add_problem_flags(parser: argparse.ArgumentParser) -> None:
 def find_problem(name: str, options: argparse.Namespace) -> problems.Problem:
     """A built-in, or `file.py:name` or `module:name` for a function or a Problem."""
     if ":" not in name and not name.endswith(".py"):
-        dim = options.dim if options.dim is not None else _dim_of(options.bounds) or 30
+        pairs = len(options.bounds or ())
+        implied = pairs if pairs > 1 else 30
+        dim = implied if options.dim is None else options.dim
         problem = problems.get(name, dim, shift=options.shift, rotate=options.rotate)
         return problem._with_bounds(_bounds(options.bounds, dim)) if options.bounds else problem
     if options.shift or options.rotate:
@@ -57,10 +59,6 @@ def find_problem(name: str, options: argparse.Namespace) -> problems.Problem:
         raise ValueError(f"{name!r} needs bounds, such as --bounds -5 5 --dim 10")
     dim = len(options.bounds) if options.dim is None else options.dim
     return problems.Problem(found, _bounds(options.bounds, dim), name=name.rpartition(":")[2])
-
-
-def _dim_of(pairs: list[Any] | None) -> int | None:
-    return len(pairs) if pairs and len(pairs) > 1 else None
 
 
 def _bounds(pairs: list[Any], dim: int) -> list[Any]:

@@ -1,7 +1,6 @@
 """`deecl-fast paper`: the experiments of the DEECL paper, set beside its claims."""
 
 import argparse
-from typing import Any
 
 from .._study import paper
 from .._study.markup import as_text
@@ -11,9 +10,7 @@ from .report import show
 from .study import add_run_flags, run_with
 
 
-def add_to(commands: Any) -> None:
-    parser = commands.add_parser("paper", help="reproduce the paper", description=__doc__)
-    parser.set_defaults(run=run)
+def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         metavar="DIR",
@@ -28,5 +25,5 @@ def add_to(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     folder = locate("--out", options.out).parent
     study = run_with(options, paper.paper_problems(options.dim, options.shift), paper.METHODS)
-    show("\n\n".join(map(as_text, paper.write_paper(study._ledger, folder))), folder)
+    show("\n\n".join(map(as_text, paper.write_paper(study._data, folder))), folder)
     return 1 if study.failures else 0

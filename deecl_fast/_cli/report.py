@@ -3,7 +3,6 @@
 import argparse
 import warnings
 from pathlib import Path
-from typing import Any
 
 from .._checks import path
 from .._storage import files
@@ -14,9 +13,7 @@ from .._text import printable
 from . import logged_run
 
 
-def add_to(commands: Any) -> None:
-    parser = commands.add_parser("report", help="report on a study or a log", description=__doc__)
-    parser.set_defaults(run=run)
+def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", metavar="PATH", help="a study's directory or file, or a run's log")
     parser.add_argument("--problems", nargs="+", metavar="LABEL", help="only these, in this order")
     parser.add_argument("--methods", nargs="+", metavar="LABEL", help="only these, in this order")
@@ -32,12 +29,16 @@ def add_test_flag(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    if _is_log(given := path("PATH", options.study)):
-        return _report_log(given, options)
-    file = locate("PATH", options.study)
-    study = Study.load(file).select(options.problems, options.methods)
-    folder = file.parent if options.out is None else path("--out", options.out)
-    publish(study, folder, options.reference, options.test)
+    given = path("PATH", options.study)
+    folder = None if options.out is None else path("--out", options.out)
+    if not _is_log(given):
+        file = locate("PATH", given)
+        study = Study.load(file).select(options.problems, options.methods)
+        publish(study, folder or file.parent, options.reference, options.test)
+    elif options.problems or options.methods or options.reference:
+        raise ValueError("--problems, --methods and --reference are for a study, not for a log")
+    else:
+        _report_log(given, folder or given.parent)
     return 0
 
 
@@ -48,23 +49,20 @@ def _is_log(file: Path) -> bool:
         return file.suffix.lower() == ".csv" or content.read(10) == b"id,status,"
 
 
-def _report_log(file: Path, options: argparse.Namespace) -> int:
-    if options.problems or options.methods or options.reference:
-        raise ValueError("--problems, --methods and --reference are for a study, not for a log")
+def _report_log(file: Path, folder: Path) -> None:
     run = logged_run.read(file)
-    show(logged_run.summary(run), None)
-    if len(run.ids):
-        from .. import _plots
+    show(logged_run.summary(run))
+    if not len(run.ids):
+        return
+    from .._plots.run import run_figure
+    from .._plots.style import render
 
-        folder = file.parent if options.out is None else path("--out", options.out)
-        folder.mkdir(parents=True, exist_ok=True)
-        picture = folder / f"{file.name.removesuffix('.csv')}.png"
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure = _plots.run_figure(run.log, run.variables)
-            files.replace(picture, _plots.render(figure, "png", dpi=110))
-        show(f"\nThe picture is {picture}", None)
-    return 0
+    folder.mkdir(parents=True, exist_ok=True)
+    picture = folder / f"{file.name.removesuffix('.csv')}.png"
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        files.replace(picture, render(run_figure(run.log, run.variables), "png", dpi=110))
+    show(f"\nThe picture is {picture}")
 
 
 def publish(study: Study, folder: Path | None, reference: str | None, test: str) -> None:
@@ -75,7 +73,7 @@ def publish(study: Study, folder: Path | None, reference: str | None, test: str)
     show(text, folder)
 
 
-def show(text: str, folder: Path | None) -> None:
+def show(text: str, folder: Path | None = None) -> None:
     """Print, also where the output's encoding lacks some of the characters."""
     if folder:
         text += f"\n\nThe report's files are in {folder}"

@@ -21,10 +21,12 @@ from . import simulator
 from .arguments import add_problem_flags, number
 from .report import show
 
+# The flags that are arguments of `minimize` as they stand.
+_PASSED_ON = """max_evals seed target patience tol max_time workers asynchronous checkpoint log
+    known"""
 
-def add_to(commands: Any) -> None:
-    parser = commands.add_parser("solve", help="minimize one problem", description=__doc__)
-    parser.set_defaults(run=run)
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "problem",
         metavar="PROBLEM",
@@ -52,17 +54,23 @@ def add_to(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     default = "auto" if options.words else "deecl"
     method = methods.get(default if options.method is None else options.method)
+    settings = {name: getattr(options, name) for name in _PASSED_ON.split()}
     start = perf_counter()
     with _output_aside(options.json):
         problem = simulator.find_simulator(options)
+
+    def report(result: Result) -> None:
+        form = _as_json if options.json else _as_text
+        show(form(problem, method, result, perf_counter() - start))
+
     try:
         with _output_aside(options.json):
-            result = _solve(problem, method, options)
+            result = minimize(problem, method=method, progress=sys.stderr.isatty(), **settings)
     except BaseException as error:
         if (partial := getattr(error, "deecl_result", None)) and partial.nfev:
-            _show(options, problem, method, partial, perf_counter() - start)
+            report(partial)
         raise
-    _show(options, problem, method, result, perf_counter() - start)
+    report(result)
     return 0 if result.success else 1
 
 
@@ -79,35 +87,7 @@ def _output_aside(wanted: bool) -> Iterator[None]:
         yield
 
 
-def _solve(problem: Problem, method: methods.Method, options: argparse.Namespace) -> Result:
-    return minimize(
-        problem,
-        method=method,
-        max_evals=options.max_evals,
-        seed=options.seed,
-        target=options.target,
-        max_time=options.max_time,
-        workers=options.workers,
-        checkpoint=options.checkpoint,
-        asynchronous=options.asynchronous,
-        log=options.log,
-        known=options.known,
-        patience=options.patience,
-        tol=options.tol,
-        progress=sys.stderr.isatty(),
-    )
-
-
-def _show(
-    options: argparse.Namespace,
-    problem: Problem,
-    method: methods.Method,
-    result: Result,
-    seconds: float,
-) -> None:
-    if options.json:
-        print(json.dumps(_as_json(problem, method, result, seconds)))
-        return
+def _as_text(problem: Problem, method: methods.Method, result: Result, seconds: float) -> str:
     x = np.array2string(result.x, precision=6, threshold=100, max_line_width=88, prefix=" " * 13)
     if result.params:
         x = f"\n{'':13}".join(f"{name} = {label(value)}" for name, value in result.params.items())
@@ -120,7 +100,7 @@ def _show(
         "evaluations": f"{result.nfev:,} in {seconds:.3g} s, set-up included",
         "status": result.message,
     }
-    show("\n".join(f"{title:13}{text}" for title, text in lines.items() if text), None)
+    return "\n".join(f"{title:13}{text}" for title, text in lines.items() if text)
 
 
 def _plain(value: Any) -> Any:
@@ -130,8 +110,8 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int) else label(value)
 
 
-def _as_json(problem: Problem, method: methods.Method, result: Result, seconds: float) -> Any:
-    return {
+def _as_json(problem: Problem, method: methods.Method, result: Result, seconds: float) -> str:
+    fields = {
         "problem": problem.name,
         "dim": problem.dim,
         "method": method.name,
@@ -149,3 +129,4 @@ def _as_json(problem: Problem, method: methods.Method, result: Result, seconds: 
         "message": result.message,
         "seconds": seconds,
     }
+    return json.dumps(fields)

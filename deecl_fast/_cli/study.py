@@ -20,9 +20,7 @@ _METHOD = re.compile(rf"(?:{_LABEL}=)??(?P<name>[^=()]+)(?:\((?P<settings>[^()]*
 _METHOD_FORMS = "NAME, 'NAME(SETTING=VALUE, ...)' or file.py:solver, each with an optional LABEL="
 
 
-def add_to(commands: Any) -> None:
-    parser = commands.add_parser("study", help="compare methods on problems", description=__doc__)
-    parser.set_defaults(run=run)
+def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "problems",
         nargs="+",
@@ -87,8 +85,10 @@ def _problems(options: argparse.Namespace) -> list[problems.Problem]:
     names = _expanded(options.problems, all=problems.names())
     if "bbob" not in names and (options.functions or options.instances):
         raise ValueError("--functions and --instances are for the problem bbob")
-    found = (_bbob(options) if name == "bbob" else [find_problem(name, options)] for name in names)
-    return list(itertools.chain(*found))
+    found = []
+    for name in names:
+        found += _bbob(options) if name == "bbob" else [find_problem(name, options)]
+    return found
 
 
 def _bbob(options: argparse.Namespace) -> list[problems.Problem]:

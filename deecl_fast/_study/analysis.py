@@ -1,17 +1,19 @@
-"""Statistics of the errors. SciPy is imported late, as workers and most commands do not need it."""
+"""Statistics of the errors: summaries, tests of pairs, and ranks."""
 
 import math
 import statistics
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
+import scipy  # it loads scipy.stats at first use, which workers and most commands are spared
 
-from .records import Ledger
+from .records import StudyData
 
 ALPHA = 0.05
+TESTS = ("t", "ranksum")
 
 Sample = list[Fraction]  # exact: no sum or square overflows, and equal errors have no spread
 Verdict = Literal["better", "worse", "similar", "untested"]
@@ -59,13 +61,8 @@ class Ranking:
     """The least difference of two ranks that Nemenyi's test finds significant."""
 
 
-class _Evidence(NamedTuple):
-    p_value: float = math.nan
-    first_is_lower: bool = False
-
-
-def summarize(ledger: Ledger, problem: str, method: str) -> Summary:
-    runs, errors = ledger.cell(problem, method), _errors(ledger, problem, method)
+def summarize(data: StudyData, problem: str, method: str) -> Summary:
+    runs, errors = data.cell(problem, method), _errors(data, problem, method)
 
     def of(statistic: Callable[[Sample], Any], fewest: int = 1) -> float:
         return _rounded(statistic(errors)) if len(errors) >= fewest else math.nan
@@ -74,7 +71,7 @@ def summarize(ledger: Ledger, problem: str, method: str) -> Summary:
         problem=problem,
         method=method,
         runs=len(runs),
-        failed=sum(bool(run.failure) for run in runs),
+        failed=len([run for run in runs if run.failure]),
         mean=of(statistics.mean),
         std=of(_deviation, fewest=2),
         median=of(statistics.median),
@@ -83,38 +80,39 @@ def summarize(ledger: Ledger, problem: str, method: str) -> Summary:
     )
 
 
-def summaries(ledger: Ledger) -> list[Summary]:
-    return [summarize(ledger, p, m) for p in ledger.problems for m in ledger.methods]
+def summaries(data: StudyData) -> list[Summary]:
+    return [summarize(data, p, m) for p in data.problems for m in data.methods]
 
 
-def compare(ledger: Ledger, reference: str, test: str) -> list[Comparison]:
+def compare(data: StudyData, reference: str, test: str) -> list[Comparison]:
     """The reference against each other method, problem by problem."""
-    rivals, comparisons = [method for method in ledger.methods if method != reference], []
-    for problem in ledger.problems:
-        ours = _errors(ledger, problem, reference)
-        found = TESTS[test](ours, [_errors(ledger, problem, rival) for rival in rivals])
+    rivals, comparisons = [method for method in data.methods if method != reference], []
+    for problem in data.problems:
+        ours = _errors(data, problem, reference)
+        tests = [_test(test, ours, _errors(data, problem, rival)) for rival in rivals]
+        p_values = [p for p, _ in tests]
+        if test == "ranksum":
+            p_values = holm(p_values)
         comparisons += [
             Comparison(
                 problem=problem,
                 reference=reference,
                 method=rival,
-                p_value=evidence.p_value,
-                verdict=_verdict(evidence),
+                p_value=p,
+                verdict=_verdict(p, is_lower),
             )
-            for rival, evidence in zip(rivals, found, strict=True)
+            for rival, p, (_, is_lower) in zip(rivals, p_values, tests, strict=True)
         ]
     return comparisons
 
 
-def rank(ledger: Ledger) -> Ranking:
-    from scipy import stats
-
-    problems, methods = _complete_part(ledger)
+def rank(data: StudyData) -> Ranking:
+    problems, methods = _complete_part(data)
     if not problems:
         return Ranking(ranks={}, p_value=math.nan, problems=())
-    families = ledger.select(problems, methods).families().values()
+    families = data.select(problems, methods).families().values()
     sums = [sum(_ranks_on(family, p) for p in family.problems) for family in families]
-    ranks = stats.rankdata(sums, axis=1)
+    ranks = scipy.stats.rankdata(sums, axis=1)
     averages = sorted(zip(methods, ranks.mean(axis=0).tolist(), strict=True), key=lambda r: r[1])
     return Ranking(
         ranks=dict(averages),
@@ -125,30 +123,26 @@ def rank(ledger: Ledger) -> Ranking:
     )
 
 
-def _complete_part(ledger: Ledger) -> tuple[tuple[str, ...], list[str]]:
+def _complete_part(data: StudyData) -> tuple[tuple[str, ...], list[str]]:
     """Problems and methods such that each method has a sample on each problem."""
-    completed = {m: {p for p in ledger.problems if ledger.sample(p, m)} for m in ledger.methods}
+    completed = {m: {p for p in data.problems if data.sample(p, m)} for m in data.methods}
     while completed:
         if common := set.intersection(*completed.values()):
-            return tuple(p for p in ledger.problems if p in common), list(completed)
+            return tuple(p for p in data.problems if p in common), list(completed)
         fewest = min(map(len, completed.values()))
         completed = {m: problems for m, problems in completed.items() if len(problems) > fewest}
     return (), []
 
 
-def _ranks_on(ledger: Ledger, problem: str) -> np.ndarray:
-    from scipy import stats
-
-    means = [statistics.mean(_errors(ledger, problem, method)) for method in ledger.methods]
-    return stats.rankdata(_places([*map(_as_shown, means)]))
+def _ranks_on(data: StudyData, problem: str) -> np.ndarray:
+    means = [statistics.mean(_errors(data, problem, method)) for method in data.methods]
+    return scipy.stats.rankdata(_places([*map(_as_shown, means)]))
 
 
 def _nemenyi(functions: int, methods: int) -> float:
-    from scipy import stats
-
     if min(functions, methods) < 2:
         return math.nan
-    quantile = stats.studentized_range.ppf(1 - ALPHA, methods, math.inf)
+    quantile = scipy.stats.studentized_range.ppf(1 - ALPHA, methods, math.inf)
     return float(quantile * math.sqrt(methods * (methods + 1) / (12 * functions)))
 
 
@@ -161,15 +155,15 @@ def holm(p_values: list[float]) -> list[float]:
     return adjusted
 
 
-def _errors(ledger: Ledger, problem: str, method: str) -> Sample:
+def _errors(data: StudyData, problem: str, method: str) -> Sample:
     """A finite value less the optimum may be beyond the largest float."""
-    case = ledger.problems[problem]
-    optimum, floor = case["optimum"], case.get("target_error") or -math.inf  # below it lies luck
+    settings = data.problems[problem]
+    floor = settings.get("target_error") or -math.inf  # below it lies luck
     return [
         Fraction(max(run.error, floor))
         if math.isfinite(run.error)
-        else Fraction(run.fun) - Fraction(optimum)
-        for run in ledger.sample(problem, method)
+        else Fraction(run.fun) - Fraction(settings["optimum"])
+        for run in data.sample(problem, method)
     ]
 
 
@@ -198,69 +192,50 @@ def _places(sample: Sample) -> list[int]:
     return [places[error] for error in sample]
 
 
-def _verdict(evidence: _Evidence) -> Verdict:
-    if math.isnan(evidence.p_value):
+def _verdict(p_value: float, is_lower: bool) -> Verdict:
+    if math.isnan(p_value):
         return "untested"
-    if evidence.p_value >= ALPHA:
+    if p_value >= ALPHA:
         return "similar"
-    return "better" if evidence.first_is_lower else "worse"
+    return "better" if is_lower else "worse"
 
 
-def _t_tests(ours: Sample, rivals: list[Sample]) -> list[_Evidence]:
-    return [_welch(ours, theirs) for theirs in rivals]
-
-
-def _rank_sum_tests(ours: Sample, rivals: list[Sample]) -> list[_Evidence]:
-    found = [_rank_sum(ours, theirs) for theirs in rivals]
-    adjusted = holm([evidence.p_value for evidence in found])
-    return [evidence._replace(p_value=p) for evidence, p in zip(found, adjusted, strict=True)]
-
-
-def _welch(a: Sample, b: Sample) -> _Evidence:
-    """In units of the larger deviation, since the square of 1e-200 is 0 in floating point."""
-    from scipy import stats
-
+def _test(test: str, a: Sample, b: Sample) -> tuple[float, bool]:
+    """The p-value, and whether `a` is the lower."""
     if min(len(a), len(b)) < 2:
-        return _Evidence()
+        return math.nan, False
+    return _welch(a, b) if test == "t" else _rank_sum(a, b)
+
+
+def _welch(a: Sample, b: Sample) -> tuple[float, bool]:
+    """In units of the larger deviation, since the square of 1e-200 is 0 in floating point."""
     gap = statistics.mean(a) - statistics.mean(b)
     std_a, std_b = _deviation(a), _deviation(b)
     if not (unit := max(std_a, std_b)):
-        return _Evidence(float(gap == 0), gap < 0)
+        return (1.0 if gap == 0 else 0.0), gap < 0
     shift, spread_a, spread_b = (_rounded(number / unit) for number in (gap, std_a, std_b))
     with np.errstate(under="ignore", over="ignore"):
-        result = stats.ttest_ind_from_stats(
+        result = scipy.stats.ttest_ind_from_stats(
             shift, spread_a, len(a), 0.0, spread_b, len(b), equal_var=False
         )
-    return _Evidence(float(result.pvalue), gap < 0)
+    return float(result.pvalue), gap < 0
 
 
-def _rank_sum(a: Sample, b: Sample) -> _Evidence:
-    from scipy import stats
-
-    if min(len(a), len(b)) < 2:
-        return _Evidence()
+def _rank_sum(a: Sample, b: Sample) -> tuple[float, bool]:
     if len({*a, *b}) == 1:
-        return _Evidence(1.0)
+        return 1.0, False
     places = _places(a + b)
-    result = stats.mannwhitneyu(places[: len(a)], places[len(a) :])
-    return _Evidence(float(result.pvalue), bool(result.statistic < len(a) * len(b) / 2))
+    result = scipy.stats.mannwhitneyu(places[: len(a)], places[len(a) :])
+    return float(result.pvalue), bool(result.statistic < len(a) * len(b) / 2)
 
 
 def _friedman(ranks: np.ndarray) -> float:
     """The p-value for ranks by problem and method. For two methods it is the sign test's."""
-    from scipy import stats
-
     if min(ranks.shape) < 2:
         return math.nan
     if np.ptp(ranks) == 0:
         return 1.0
     if ranks.shape[1] > 2:
-        return float(stats.friedmanchisquare(*ranks.T).pvalue)
-    wins, losses = (ranks == 1).sum(axis=0).tolist()
-    return float(stats.binomtest(wins, wins + losses).pvalue)
-
-
-TESTS: dict[str, Callable[[Sample, list[Sample]], list[_Evidence]]] = {
-    "t": _t_tests,
-    "ranksum": _rank_sum_tests,
-}
+        return float(scipy.stats.friedmanchisquare(*ranks.T).pvalue)
+    wins, losses = np.count_nonzero(ranks == 1, axis=0).tolist()
+    return float(scipy.stats.binomtest(wins, wins + losses).pvalue)

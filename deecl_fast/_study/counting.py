@@ -16,7 +16,7 @@ from .._search.evaluation import Evaluation, Outputs
 from .._search.seeds import stream_keys
 from ..kernels.engine.state import HISTORY_SIZE
 from ..kernels.support.structs import Floats
-from .plan import Case
+from .plan import ProblemSpec
 from .records import levels_for
 
 
@@ -27,17 +27,18 @@ class BudgetSpent(BaseException):
 class CountedObjective:
     """A point that fails, or is outside the bounds or constraints, uses budget and gets inf."""
 
-    def __init__(self, case: Case, seed: int, halted: Callable[[], bool] = lambda: False) -> None:
-        problem, self._space, self._halted = case.problem, case.space, halted
-        self._objective = Objective(problem, (), case.space, noise_key=stream_keys(seed)[1])
+    def __init__(self, spec: ProblemSpec, seed: int, is_cancelled: Callable[[], bool]) -> None:
+        problem = spec.problem
+        self._space, self._is_cancelled = problem._space, is_cancelled
+        self._objective = Objective(problem, (), self._space, noise_key=stream_keys(seed)[1])
         simulation = self._objective.simulation
         self._attempts = 1 + (simulation._retries if simulation else 0)
-        self._constraints = parse_constraints(problem.constraints, case.space)
+        self._constraints = parse_constraints(problem.constraints, self._space)
         self._low, self._high = self._space.tight_bounds().T
-        self._budget, self._spent, self._lock = case.max_evals, 0, threading.Lock()
-        self._improvements: dict[int, tuple[int, float]] = {}  # the last in each stretch of budget
+        self._budget, self._spent, self._lock = spec.max_evals, 0, threading.Lock()
+        self._improvements: dict[int, tuple[int, float]] = {}  # the last in each interval
         self.x, self.fun, self.nfev = np.full(problem.dim, math.nan), math.inf, 0
-        self._target = math.nan if case.target is None else case.target
+        self._target = math.nan if spec.target is None else spec.target
         self._levels = levels_for(problem.optimum)
         self.hits = np.full(len(self._levels), math.inf)
         self.refused = False
@@ -74,7 +75,7 @@ class CountedObjective:
 
     def _value(self, point: Floats, is_inside: Any) -> float:
         with self._lock:
-            if self._spent >= self._budget or self.fun <= self._target or self._halted():
+            if self._spent >= self._budget or self.fun <= self._target or self._is_cancelled():
                 self.refused = True
                 raise BudgetSpent
             self._spent += 1
@@ -100,8 +101,8 @@ class CountedObjective:
         if value < self.fun:
             self.x, self.fun = point.copy(), value
             self.hits[(value <= self._levels) & (self.hits == math.inf)] = self._spent
-            stretch = (self._spent - 1) * (HISTORY_SIZE - 2) // self._budget
-            self._improvements[stretch if self._improvements else -1] = self._spent, value
+            interval = (self._spent - 1) * (HISTORY_SIZE - 2) // self._budget
+            self._improvements[interval if self._improvements else -1] = self._spent, value
 
     def __deepcopy__(self, memo: Any = None) -> Self:
         """Some libraries copy their objective, and a copy would have a count of its own."""

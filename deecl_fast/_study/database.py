@@ -19,7 +19,7 @@ from .._storage.files import NO_LOCKS
 FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"DECL")
 
-_PATIENCE = 30.0  # seconds to wait for another process's transaction
+_BUSY_TIMEOUT = 30.0  # seconds to wait for another process's transaction
 _UNLOCKED = "vfs=win32-none" if sys.platform == "win32" else "vfs=unix-none"  # for a private copy
 
 
@@ -87,7 +87,7 @@ def _connect(path: Path, options: str, *pragmas: str) -> sqlite3.Connection:
     if not uri.startswith("file:///"):  # a Windows share: SQLite wants its host in the path
         uri = uri.replace("file://", "file:////", 1)
     db = sqlite3.connect(
-        uri, timeout=_PATIENCE, isolation_level=None, check_same_thread=False, uri=True
+        uri, timeout=_BUSY_TIMEOUT, isolation_level=None, check_same_thread=False, uri=True
     )
     db.row_factory = sqlite3.Row
     try:

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _plots
+from .._plots.curves import Convergence, Ecdf, convergence_figure, ecdf_figure
+from .._plots.ranks import rank_figure
 from ..kernels.support.structs import Floats
 from . import analysis, tables, targets
-from .records import Ledger, errors_at
+from .records import StudyData, errors_at
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,22 +18,22 @@ if TYPE_CHECKING:
 _POINTS = 200  # along a curve
 
 
-def convergence(families: Mapping[str, Ledger]) -> "Figure":
+def convergence(families: Mapping[str, StudyData]) -> "Figure":
     problems = [problem for family in families.values() for problem in family.problems.values()]
-    return _plots.convergence_figure(
+    return convergence_figure(
         {title: _convergence(family) for title, family in families.items()},
         has_target=any(problem.get("target_error") for problem in problems),
     )
 
 
-def _convergence(family: Ledger) -> _plots.Convergence:
+def _convergence(family: StudyData) -> Convergence:
     problems = list(family.problems.values())
     spent = np.linspace(0, min(problem["max_evals"] for problem in problems), _POINTS + 1)[1:]
     curves = {method: _curves(family, method, spent) for method in family.methods}
-    return _plots.Convergence(spent, curves, is_error=problems[0]["optimum"] is not None)
+    return Convergence(spent, curves, is_error=problems[0]["optimum"] is not None)
 
 
-def _curves(family: Ledger, method: str, spent: Floats) -> list[Floats]:
+def _curves(family: StudyData, method: str, spent: Floats) -> list[Floats]:
     """Empty unless the method has a sample on every instance."""
     curves = []
     for label, problem in family.problems.items():
@@ -43,23 +44,23 @@ def _curves(family: Ledger, method: str, spent: Floats) -> list[Floats]:
     return curves
 
 
-def ecdf(groups: Mapping[str, Ledger]) -> "Figure":
+def ecdf(groups: Mapping[str, StudyData]) -> "Figure":
     """Of groups of `timed` problems."""
     pursued = min(map(targets.pursued, groups.values()), key=len)
     panels = {title: _ecdf(group, len(pursued)) for title, group in groups.items()}
-    return _plots.ecdf_figure(panels, f"mean share reached of {tables.target_range(pursued)}")
+    return ecdf_figure(panels, f"mean share reached of {tables.target_range(pursued)}")
 
 
-def _ecdf(group: Ledger, count: int) -> _plots.Ecdf:
+def _ecdf(group: StudyData, count: int) -> Ecdf:
     last = max(problem["max_evals"] / problem["dim"] for problem in group.problems.values())
     budgets = np.geomspace(min(1.0, last / 10), last, _POINTS)
     shares = {m: targets.distribution(group, m, count, budgets) for m in group.methods}
-    return _plots.Ecdf(budgets, shares, tables.counted(len(group.problems), "problem"))
+    return Ecdf(budgets, shares, tables.counted(len(group.problems), "problem"))
 
 
-def ranks(ledger: Ledger) -> "Figure":
+def ranks(data: StudyData) -> "Figure":
     """Bars join the methods that Nemenyi's test cannot tell apart."""
-    ranking = analysis.rank(ledger)
+    ranking = analysis.rank(data)
     bars = list(_cliques(list(ranking.ranks.values()), ranking.critical_difference))
     if math.isnan(ranking.p_value):
         key = ["Too few methods or problems for a test."]
@@ -68,8 +69,8 @@ def ranks(ledger: Ledger) -> "Figure":
         key = [tables.significance(ranking), meaning]
     else:
         key = [tables.significance(ranking), "No two are that close."]
-    key += tables.unranked(ledger, ranking)
-    return _plots.rank_figure(ranking.ranks, bars, tables.rank_title(ranking), key)
+    key += tables.unranked(data, ranking)
+    return rank_figure(ranking.ranks, bars, tables.rank_title(ranking), key)
 
 
 def _cliques(ranks: list[float], critical: float) -> Iterator[tuple[float, float]]:

@@ -35,7 +35,7 @@ class Best(str):
     """A cell that stands out."""
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -43,7 +43,7 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
 
 
-def as_text(table: Table) -> str:
+def as_text(table: ReportTable) -> str:
     """Columns that do not fit the terminal continue in a further block."""
     width = shutil.get_terminal_size((120, 0)).columns
     rows = [
@@ -55,12 +55,12 @@ def as_text(table: Table) -> str:
         for block in _fitting(columns, width - len(labels[1]))
     ]
     has_best = any(isinstance(cell, Best) for row in table.rows for cell in row)
-    notes = ["* marks the best of a row."] * has_best + list(table.notes)
+    notes = ["* marks the best of a row.", *table.notes] if has_best else table.notes
     parts = [_wrapped([table.title], width), *blocks, _wrapped(notes, width)]
     return "\n\n".join(filter(None, parts))
 
 
-def as_markdown(table: Table) -> str:
+def as_markdown(table: ReportTable) -> str:
     def line(row: list[str]) -> str:
         return f"| {' | '.join(_cells(row, _markdown, '**%s**'))} |"
 
@@ -69,21 +69,16 @@ def as_markdown(table: Table) -> str:
     return "\n\n".join([f"**{_markdown(table.title)}**", grid, *map(_markdown, table.notes)])
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: ReportTable) -> str:
     """A table too long for a page continues on further ones."""
-    starts = range(0, max(1, len(table.rows)), _ROWS_ON_A_PAGE)
-    pages = [
-        table._replace(
-            title=table.title + " (continued)" * (start > 0),
-            rows=table.rows[start : start + _ROWS_ON_A_PAGE],
-        )
-        for start in starts
-    ]
-    pages[:-1] = [page._replace(footer=(), notes=()) for page in pages[:-1]]
-    return "\n\\clearpage\n".join(map(_latex_page, pages))
+    pages, rest = [], table
+    while len(rest.rows) > _ROWS_ON_A_PAGE:
+        pages.append(ReportTable(rest.title, rest.header, rest.rows[:_ROWS_ON_A_PAGE]))
+        rest = table._replace(title=f"{table.title} (continued)", rows=rest.rows[_ROWS_ON_A_PAGE:])
+    return "\n\\clearpage\n".join(map(_latex_page, [*pages, rest]))
 
 
-def _latex_page(table: Table) -> str:
+def _latex_page(table: ReportTable) -> str:
     def lines(rows: Iterable[list[str]]) -> list[str]:
         return [" & ".join(_cells(row, _latex, r"\textbf{%s}")) + r" \\" for row in rows]
 
@@ -106,7 +101,7 @@ def _latex_page(table: Table) -> str:
     )
 
 
-FORMATS: dict[str, Callable[[Table], str]] = {
+FORMATS: dict[str, Callable[[ReportTable], str]] = {
     "text": as_text,
     "markdown": as_markdown,
     "latex": as_latex,
@@ -141,8 +136,9 @@ def _text_cell(cell: str) -> str:
 
 
 def _width(text: str) -> int:
-    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
-    return len(text) + wide - sum(bool(unicodedata.combining(character)) for character in text)
+    wide = [character for character in text if unicodedata.east_asian_width(character) in "WF"]
+    combining = [character for character in text if unicodedata.combining(character)]
+    return len(text) + len(wide) - len(combining)
 
 
 def _padded(column: Sequence[str], body_size: int) -> list[str]:
@@ -163,6 +159,6 @@ def _fitting(columns: list[list[str]], room: int) -> list[list[list[str]]]:
     return blocks
 
 
-def _wrapped(paragraphs: list[str], width: int) -> str:
+def _wrapped(paragraphs: Sequence[str], width: int) -> str:
     width = max(width, _NARROWEST_PROSE)
     return "\n".join(textwrap.fill(printable(one_line(text)), width) for text in paragraphs)

@@ -7,14 +7,15 @@ import inspect
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import product
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from .. import _checks, _memory, methods, problems
 from .._search.search import EVALS_PER_VARIABLE
-from .._search.space import Space
+from .._search.seeds import Seed, parse_seed
 from ..methods import Method
 from ..problems import Problem
-from .records import Task
+from .records import RunId
 
 Solver: TypeAlias = Callable[..., Any]  # solver(objective, bounds, max_evals, seed)
 
@@ -25,10 +26,12 @@ _BYTES_PER_RUN = 1000  # at the least
 _Item = TypeVar("_Item")
 
 
-class Case(NamedTuple):
+class ProblemSpec(NamedTuple):
+    """A problem, and what ends a run on it."""
+
     problem: Problem
     max_evals: int
-    target_error: float | None = None
+    target_error: float | None
 
     @property
     def target(self) -> float | None:
@@ -36,35 +39,48 @@ class Case(NamedTuple):
         optimum, error = self.problem.optimum, self.target_error
         return None if optimum is None or error is None else optimum + error
 
-    @property
-    def space(self) -> Space:
-        return self.problem._space
 
+@dataclasses.dataclass
+class Plan:
+    """What the workers share."""
 
-class Plan(NamedTuple):
-    cases: dict[str, Case]
+    problems: dict[str, ProblemSpec]
     methods: dict[str, Method | Solver]
     runs: int
+    seed: int
+    cancelled: bool = False
+    """Stops the runs in this process's threads, which cannot be killed."""
 
-    def tasks(self) -> Iterator[Task]:
-        """Round by round, so that an unfinished study has about as many runs in every cell."""
-        for number in range(self.runs):
-            for problem in self.cases:
-                for method in self.methods:
-                    yield Task(problem, method, number)
+    def run_ids(self) -> Iterator[RunId]:
+        """Round by round, so that an unfinished study has about as many runs of every pair."""
+        for number, problem, method in product(range(self.runs), self.problems, self.methods):
+            yield RunId(problem, method, number)
+
+    def run_seed(self, id: RunId) -> int:
+        problem = self.problems[id.problem].problem
+        key = f"{self.seed} {problem.dim} {problem.name}".encode(errors="backslashreplace")
+        first = int.from_bytes(hashlib.sha256(key).digest()[:4])
+        return (first + id.number * _SEED_STRIDE) % _SEED_RANGE
+
+    def roots(self) -> dict[str, Any]:
+        """The user's objects, whose globals the workers need."""
+        problems = [spec.problem for spec in self.problems.values()]
+        given = [part for p in problems for part in (p.fun, p.args, p.constraints)]
+        return {str(k): part for k, part in enumerate([*given, *self.methods.values()])}
 
 
 def parse_plan(
-    problems: Any, methods: Any, runs: Any, max_evals: Any, target_error: Any = None
+    problems: Any, methods: Any, runs: Any, max_evals: Any, target_error: Any, seed: Seed
 ) -> Plan:
     runs = _checks.count("runs", runs)
-    cases = {
-        label: Case(problem, _budget(max_evals, problem.dim), _target_error(target_error, problem))
-        for label, problem in _parse_problems(problems).items()
+    specs = {
+        label: ProblemSpec(p, _budget(max_evals, p.dim), _target_error(target_error, p))
+        for label, p in _parse_problems(problems).items()
     }
-    plan = Plan(cases, _parse_methods(methods), runs)
-    _memory.require(f"runs={runs:,}", _BYTES_PER_RUN * runs * len(cases) * len(plan.methods))
-    return plan
+    entries = [(label, _method(item)) for label, item in _entries("methods", methods)]
+    methods = _labelled("methods", entries, _method_label)
+    _memory.require(f"runs={runs:,}", _BYTES_PER_RUN * runs * len(specs) * len(methods))
+    return Plan(specs, methods, runs, parse_seed(seed))
 
 
 def _budget(max_evals: Any, dim: int) -> int:
@@ -82,12 +98,6 @@ def _target_error(given: Any, problem: Problem) -> float | None:
     return error
 
 
-def run_seed(study_seed: int, problem: Problem, number: int) -> int:
-    key = f"{study_seed} {problem.dim} {problem.name}".encode(errors="backslashreplace")
-    first = int.from_bytes(hashlib.sha256(key).digest()[:4])
-    return (first + number * _SEED_STRIDE) % _SEED_RANGE
-
-
 def function_name(function: Any) -> str:
     function = getattr(function, "func", function)  # of a functools.partial
     return getattr(function, "__name__", type(function).__name__)
@@ -101,11 +111,6 @@ def _parse_problems(given: Any) -> dict[str, Problem]:
         return problem.name if uses[problem.name] == 1 else f"{problem.name} (D={problem.dim})"
 
     return _labelled("problems", entries, default_label)
-
-
-def _parse_methods(given: Any) -> dict[str, Method | Solver]:
-    entries = [(label, _method(item)) for label, item in _entries("methods", given)]
-    return _labelled("methods", entries, _method_label)
 
 
 def _entries(name: str, given: Any) -> list[tuple[Any, Any]]:

@@ -15,9 +15,7 @@ Settings: TypeAlias = dict[str, Any]  # as JSON holds them
 TARGETS = 10.0 ** (np.arange(10, -41, -1) / 5)
 
 
-class Task(NamedTuple):
-    """Names one run."""
-
+class RunId(NamedTuple):
     problem: str
     method: str
     number: int
@@ -53,7 +51,7 @@ class Run:
         return f"Run({self.problem!r}, {self.method!r}, {self.number}, seed={self.seed}, {outcome})"
 
 
-class Ledger:
+class StudyData:
     """Problems and methods by label, in the order of the tables, and the runs of their pairs."""
 
     def __init__(
@@ -73,8 +71,8 @@ class Ledger:
         for run in runs:
             self._cells[run.problem, run.method][run.number] = run
 
-    def __contains__(self, task: Task) -> bool:
-        return task.number in self._cells[task.problem, task.method]
+    def __contains__(self, id: RunId) -> bool:
+        return id.number in self._cells[id.problem, id.method]
 
     def cell(self, problem: str, method: str) -> list[Run]:
         return [run for _, run in sorted(self._cells[problem, method].items())]
@@ -90,8 +88,8 @@ class Ledger:
         runs = self.cell(problem, method)
         return [] if any(run.failure for run in runs) else runs
 
-    def select(self, problems: Iterable[str], methods: Iterable[str]) -> "Ledger":
-        part = Ledger(
+    def select(self, problems: Iterable[str], methods: Iterable[str]) -> "StudyData":
+        part = StudyData(
             self.seed,
             {label: self.problems[label] for label in problems},
             {label: self.methods[label] for label in methods},
@@ -99,18 +97,21 @@ class Ledger:
         part.add(run for pair in part._cells for run in self.cell(*pair))
         return part
 
-    def families(self) -> dict[str, "Ledger"]:
+    def families(self) -> dict[str, "StudyData"]:
         """By function: its instances together, and any other problem alone under its label."""
-        return self._grouped(lambda label, case: case.get("family") or label)
+        return self._grouped(lambda label, settings: settings.get("family") or label)
 
-    def dimensions(self) -> dict[str, "Ledger"]:
-        return self._grouped(lambda _, case: f"D = {case['dim']}")
+    def dimensions(self) -> dict[str, "StudyData"]:
+        return self._grouped(lambda _, settings: f"D = {settings['dim']}")
 
-    def _grouped(self, title: Callable[[str, Settings], str]) -> dict[str, "Ledger"]:
+    def _grouped(self, title: Callable[[str, Settings], str]) -> dict[str, "StudyData"]:
         groups: dict[str, list[str]] = {}
         for label, settings in self.problems.items():
             groups.setdefault(title(label, settings), []).append(label)
         return {name: self.select(labels, self.methods) for name, labels in groups.items()}
+
+
+Ledger = StudyData  # its name in the pickles of earlier releases
 
 
 def levels_for(optimum: float | None) -> Floats:

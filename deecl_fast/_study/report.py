@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import json
+import operator
 import secrets
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,47 +12,51 @@ from typing import Any
 from .._checks import warn
 from .._storage import files
 from . import analysis, tables, targets
-from .markup import Table, as_csv, as_latex, as_markdown
-from .records import Ledger
+from .markup import ReportTable, as_csv, as_latex, as_markdown
+from .records import StudyData
 
 _RUN_COLUMNS = ["problem", "method", "number", "seed", "fun", "error", "nfev", "seconds", "failure"]
 _KINDS = ("png", "pdf")
 _DOTS_PER_INCH, _PANELS_ON_A_PAGE = 150, 16
 
 
-def write_report(ledger: Ledger, folder: Path, reference: str, test: str) -> None:
+def write_report(data: StudyData, folder: Path, reference: str, test: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     content = [
-        *tables.overview(ledger, reference, test),
-        tables.error_table(ledger, "median" if test == "t" else "mean"),
-        *tables.running_time_table(ledger),
-        tables.setup_table(ledger),
+        *tables.overview(data, reference, test),
+        tables.error_table(data, "median" if test == "t" else "mean"),
+        *tables.running_time_table(data),
+        tables.setup_table(data),
     ]
-    write_data(ledger, folder, reference, test)
+    write_data(data, folder, reference, test)
     write_tables(folder / "report", content)
-    timed = targets.timed(ledger)
+    timed = targets.timed(data)
     if timed.problems:
         _write_running_times(folder / "ert.csv", timed)
-    write_figures(folder, {"convergence": ledger}, ledger, timed)
+    write_figures(folder, {"convergence": data}, data, timed)
 
 
-def write_tables(stem: Path, content: Sequence[Table]) -> None:
+def write_tables(stem: Path, content: Sequence[ReportTable]) -> None:
     for suffix, render in ((".md", as_markdown), (".tex", as_latex)):
         text = "\n\n".join(map(render, content)) + "\n"
         _write(stem.with_suffix(suffix), text.encode())
 
 
-def write_data(ledger: Ledger, folder: Path, reference: str, test: str) -> None:
+def write_data(data: StudyData, folder: Path, reference: str, test: str) -> None:
     """runs.csv, summary.csv and comparisons.csv, at full precision."""
-    runs = ([*_cells(run, _RUN_COLUMNS), json.dumps(run.x.tolist())] for run in ledger.runs())
+    cells = operator.attrgetter(*_RUN_COLUMNS)
+    runs = ([*cells(run), json.dumps(run.x.tolist())] for run in data.runs())
     _write(folder / "runs.csv", as_csv([*_RUN_COLUMNS, "x"], runs).encode())
-    _write_records(folder / "summary.csv", _fields(analysis.Summary), analysis.summaries(ledger))
-    comparisons = analysis.compare(ledger, reference, test)
-    _write_records(folder / "comparisons.csv", _fields(analysis.Comparison), comparisons)
+    for name, kind, records in (
+        ("summary.csv", analysis.Summary, analysis.summaries(data)),
+        ("comparisons.csv", analysis.Comparison, analysis.compare(data, reference, test)),
+    ):
+        columns = [field.name for field in dataclasses.fields(kind)]
+        _write(folder / name, as_csv(columns, map(operator.attrgetter(*columns), records)).encode())
 
 
 def write_figures(
-    folder: Path, curves: dict[str, Ledger], ranked: Ledger, timed: Ledger | None = None
+    folder: Path, curves: dict[str, StudyData], ranked: StudyData, timed: StudyData | None = None
 ) -> None:
     """Convergence plots by file name, ranks and ECDFs. Without matplotlib there is a warning."""
     try:
@@ -59,8 +64,8 @@ def write_figures(
     except ModuleNotFoundError as error:
         warn(f"only the tables are written: {error}")
         return
-    for name, ledger in curves.items():
-        _save_pages(figures.convergence, ledger.families(), folder / name)
+    for name, data in curves.items():
+        _save_pages(figures.convergence, data.families(), folder / name)
     _save(figures.ranks(ranked), folder / "ranks")
     if timed and timed.problems:
         _save_pages(figures.ecdf, timed.dimensions(), folder / "ecdf")
@@ -69,7 +74,7 @@ def write_figures(
             _save_pages(figures.ecdf, families, folder / "ecdf-functions")
 
 
-def _save_pages(plot: Callable[..., Any], panels: dict[str, Ledger], stem: Path) -> None:
+def _save_pages(plot: Callable[..., Any], panels: dict[str, StudyData], stem: Path) -> None:
     """One page at a time, and then remove the further pages of an earlier, longer report."""
     waiting = iter(panels.items())
     for number in itertools.count(1):
@@ -84,7 +89,7 @@ def _save_pages(plot: Callable[..., Any], panels: dict[str, Ledger], stem: Path)
 
 
 def _save(figure: Any, stem: Path) -> None:
-    from .._plots import render
+    from .._plots.style import render
 
     for kind in _KINDS:
         _write(stem.with_suffix(f".{kind}"), render(figure, kind, _DOTS_PER_INCH))
@@ -97,19 +102,7 @@ def _write(path: Path, content: bytes) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
 
 
-def _fields(kind: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind)]
-
-
-def _write_records(path: Path, columns: list[str], records: Sequence[Any]) -> None:
-    _write(path, as_csv(columns, (_cells(record, columns) for record in records)).encode())
-
-
-def _cells(record: Any, columns: list[str]) -> list[Any]:
-    return [getattr(record, name) for name in columns]
-
-
-def _write_running_times(path: Path, timed: Ledger) -> None:
+def _write_running_times(path: Path, timed: StudyData) -> None:
     pursued = targets.pursued(timed)
     rows = (
         [function, method, *times[: len(pursued)].tolist()]

@@ -7,19 +7,19 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _checks
-from .._search.seeds import Seed, parse_seed
+from .._search.seeds import Seed
 from .._signals import deferred_termination
 from .._workers import is_executor, parse_workers
-from .committing import Committer
-from .job import Job, prepare
 from .plan import Plan, parse_plan
-from .records import Ledger, Run
+from .records import Run, StudyData
 from .resuming import note_own_changes, resume
 from .scheduling import perform_all
-from .settings import describe_case, describe_method
+from .settings import describe
+from .single_run import prepare
 from .store import Store, locate
 from .study import Study
 from .tables import unequal_terms
+from .writer import BackgroundWriter
 
 
 def run_study(
@@ -62,24 +62,30 @@ def run_study(
     progress
         Show a progress bar.
     """
-    plan = parse_plan(problems, methods, runs, max_evals, target_error)
-    workers, path = _parse_workers(workers), None if out is None else locate("out", out)
-    progress, ledger = _checks.flag("progress", progress), _blank_ledger(plan, parse_seed(seed))
+    plan = parse_plan(problems, methods, runs, max_evals, target_error, seed)
+    workers, progress = _parse_workers(workers), _checks.flag("progress", progress)
+    path = None if out is None else locate("out", out)
+    data = describe(plan)
     threads = prepare(plan)
-    _warn_of_unequal_terms(ledger)
+    for caveat in unequal_terms(data):
+        remedy = "Give the solver the variables yourself, or state the problem in plain bounds"
+        _checks.warn(f"{caveat} {remedy}")
     with deferred_termination(), contextlib.ExitStack() as stack:
         store = stack.enter_context(contextlib.closing(Store(path))) if path else None
         if store:
-            resume(store, ledger, plan.runs, any_seed=seed is None)
-            stack.callback(lambda: note_own_changes(store, ledger, _blank_ledger(plan, 0)))
+            resume(store, data, plan.runs, any_seed=seed is None)
+            plan.seed = data.seed
+            stack.callback(lambda: note_own_changes(store, data, describe(plan)))
         try:
-            _complete(plan, ledger, store, workers, threads, progress)
+            _complete(plan, data, store, workers, threads, progress)
         except BaseException as error:
             with contextlib.suppress(AttributeError):
-                object.__setattr__(error, "deecl_study", Study(ledger))
+                object.__setattr__(error, "deecl_study", Study(data))
             raise
-    _warn_of_failures(ledger)
-    return Study(ledger)
+    if failures := data.failures():
+        count = f"{len(failures)} of {len(data.runs())} runs failed"
+        _checks.warn(f"{count}; the first is {failures[0]!r}", RuntimeWarning)
+    return Study(data)
 
 
 def _parse_workers(given: Any) -> Any:
@@ -92,50 +98,31 @@ def _parse_workers(given: Any) -> Any:
     )
 
 
-def _blank_ledger(plan: Plan, seed: int) -> Ledger:
-    return Ledger(
-        seed,
-        {label: describe_case(case) for label, case in plan.cases.items()},
-        {label: describe_method(method) for label, method in plan.methods.items()},
-    )
-
-
 def _complete(
-    plan: Plan, ledger: Ledger, store: Store | None, workers: Any, threads: bool, progress: bool
+    plan: Plan, data: StudyData, store: Store | None, workers: Any, threads: bool, progress: bool
 ) -> None:
-    """Perform the runs that the ledger lacks."""
-    tasks = [task for task in plan.tasks() if task not in ledger]
-    done = len(ledger.runs())
+    """Perform the runs that are missing."""
+    missing = [id for id in plan.run_ids() if id not in data]
     # Python code in this process could hold the GIL, or crash, before a commit is through.
     at_once = workers == 1 and not threads
     with (
-        _progress_bar(done, len(tasks)) if progress else contextlib.nullcontext() as bar,
-        Committer(store, at_once) if store else contextlib.nullcontext() as committer,
+        _progress_bar(len(data.runs()), len(missing))
+        if progress
+        else contextlib.nullcontext() as bar,
+        BackgroundWriter(store, at_once) if store else contextlib.nullcontext() as writer,
     ):
 
         def keep(runs: list[Run]) -> None:
-            ledger.add(runs)
-            if committer:
-                committer.add(runs)
+            data.add(runs)
+            if writer:
+                writer.add(runs)
             if bar is not None:
                 bar.update(len(runs))
 
-        perform_all(Job(plan, ledger.seed), tasks, keep, workers, threads)
+        perform_all(plan, missing, keep, workers, threads)
 
 
 def _progress_bar(done: int, left: int) -> Any:
     from tqdm.auto import tqdm
 
     return tqdm(total=done + left, initial=done, unit="run", disable=sys.stderr is None)
-
-
-def _warn_of_unequal_terms(ledger: Ledger) -> None:
-    for caveat in unequal_terms(ledger):
-        remedy = "Give the solver the variables yourself, or state the problem in plain bounds"
-        _checks.warn(f"{caveat} {remedy}")
-
-
-def _warn_of_failures(ledger: Ledger) -> None:
-    if failures := ledger.failures():
-        count = f"{len(failures)} of {len(ledger.runs())} runs failed"
-        _checks.warn(f"{count}; the first is {failures[0]!r}", RuntimeWarning)

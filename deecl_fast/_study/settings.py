@@ -21,19 +21,28 @@ from .._objective.fingerprint import fingerprint_of
 from .._search.variables import label
 from ..methods import Method
 from ..problems import _BuiltIn
-from .plan import Case, Solver, function_name
-from .records import Settings
+from .plan import Plan, ProblemSpec, Solver, function_name
+from .records import Settings, StudyData
 
 
-def describe_case(case: Case) -> Settings:
-    problem, space = case.problem, case.space
+def describe(plan: Plan) -> StudyData:
+    """Its settings, without any runs."""
+    return StudyData(
+        plan.seed,
+        {name: _describe_problem(spec) for name, spec in plan.problems.items()},
+        {name: _describe_method(method) for name, method in plan.methods.items()},
+    )
+
+
+def _describe_problem(spec: ProblemSpec) -> Settings:
+    problem, space = spec.problem, spec.problem._space
     built_in = isinstance(problem, _BuiltIn)
     return {
         "name": problem.name,
         "id": getattr(problem, "id", None) if built_in else None,
         "dim": problem.dim,
-        "max_evals": case.max_evals,
-        "target_error": case.target_error,
+        "max_evals": spec.max_evals,
+        "target_error": spec.target_error,
         "family": getattr(problem, "_family", None),
         "optimum": problem.optimum,
         "bounds": problem.bounds.tolist(),
@@ -46,7 +55,7 @@ def describe_case(case: Case) -> Settings:
     } | ({} if built_in else _describe_function(problem.fun, problem.args))
 
 
-def describe_method(method: Method | Solver) -> Settings:
+def _describe_method(method: Method | Solver) -> Settings:
     if isinstance(method, Method):
         return json.loads(json.dumps({"method": method.name, **dataclasses.asdict(method)}))
     return {"method": None, "fingerprint": fingerprint_of(method), **_describe_function(method, ())}
@@ -55,7 +64,7 @@ def describe_method(method: Method | Solver) -> Settings:
 def difference(stored: Settings, wanted: Settings) -> str | None:
     """The first conflict, in words. A setting newer than the file counts as at its default."""
     if stored.get("method") in methods.names():
-        stored = describe_method(methods.get(stored["method"])) | stored
+        stored = _describe_method(methods.get(stored["method"])) | stored
     stored = {"target_error": None, "names": None, "log": None, "options": []} | stored
     for name, value in wanted.items():
         if name not in ("code", "fingerprint") and name in stored and stored[name] != value:
@@ -88,6 +97,7 @@ def _contrast(name: str, stored: Any, wanted: Any) -> str:
 
 
 def _describe_function(function: Any, args: tuple[Any, ...]) -> Settings:
+    """Stored studies hold these digests, so the way of computing them must not change."""
     data: list[Any] = [args]
     if isinstance(function, functools.partial):
         function, data = function.func, [args, function.args, function.keywords]
@@ -112,18 +122,15 @@ def _parts(value: Any, parents: tuple[int, ...]) -> Iterator[Any]:
     if value is None or isinstance(value, numbers.Number | str | bytes):
         yield [value]
     elif hasattr(value, "__array__") and not isinstance(value, type):
-        yield from _array_parts(np.asarray(value), parents)
+        array = np.asarray(value)
+        yield array.shape, array.dtype.str
+        yield from _parts(array.tolist(), parents) if array.dtype.hasobject else [array.tobytes()]
     elif id(value) not in parents and (members := _members(value)) is not None:
         yield len(members)
         for member in members:
             yield from _parts(member, (*parents, id(value)))
     else:
         yield function_name(value)
-
-
-def _array_parts(array: Any, parents: tuple[int, ...]) -> Iterator[Any]:
-    yield array.shape, array.dtype.str
-    yield from _parts(array.tolist(), parents) if array.dtype.hasobject else [array.tobytes()]
 
 
 def _members(value: Any) -> list[Any] | None:

@@ -16,7 +16,7 @@ import numpy as np
 from .. import _checks
 from . import database
 from .database import APPLICATION_ID, FORMAT, Unusable, explained, value
-from .records import TARGETS, Ledger, Run, Settings, error_of
+from .records import TARGETS, Run, Settings, StudyData, error_of
 
 FILE_NAME = "study.sqlite"
 
@@ -57,13 +57,13 @@ def locate(name: str, given: Any) -> Path:
     return path if is_file else path / FILE_NAME
 
 
-def load(path: Path) -> Ledger:
+def load(path: Path) -> StudyData:
     if not path.exists():
         raise FileNotFoundError(f"there is no study at {str(path)!r}")
     with explained(path), database.open_to_read(path) as db:
-        if (ledger := _read(db)) is None:
+        if (data := _read(db)) is None:
             raise Unusable("it is empty")
-        return ledger
+        return data
 
 
 class Store:
@@ -82,7 +82,7 @@ class Store:
             self._db.execute("BEGIN IMMEDIATE")
             yield
 
-    def read(self) -> Ledger | None:
+    def read(self) -> StudyData | None:
         """All that the file holds; None if it is new."""
         return _read(self._db)
 
@@ -98,21 +98,19 @@ class Store:
         self._db.execute(f"DELETE FROM {table} WHERE label = ?", (label,))
         insert = f"INSERT INTO {table} (label, settings) VALUES (?, ?)"
         self._db.execute(insert, (label, json.dumps(settings)))
-        self._seal(table, "rowid = last_insert_rowid()")
+        self._set_checksums(table, "rowid = last_insert_rowid()")
 
     def settings(self, table: str, label: str) -> Settings:
-        rows = self._db.execute(
-            f"SELECT settings FROM {table} WHERE id = ?", (self._ids[table][label],)
-        )
-        return json.loads((rows.fetchone() or ["{}"])[0])
+        select = f"SELECT settings FROM {table} WHERE id = ?"
+        row = self._db.execute(select, (self._ids[table][label],)).fetchone()
+        return json.loads(row[0]) if row else {}
 
     def amend(self, table: str, label: str, settings: Settings) -> None:
         """Change a problem's or method's settings, and keep its runs."""
         id = self._ids[table][label]
-        self._db.execute(
-            f"UPDATE {table} SET settings = ? WHERE id = ?", (json.dumps(settings), id)
-        )
-        self._seal(table, f"id = {id}")
+        update = f"UPDATE {table} SET settings = ? WHERE id = ?"
+        self._db.execute(update, (json.dumps(settings), id))
+        self._set_checksums(table, f"id = {id}")
 
     def note_ids(self) -> None:
         """Runs go in under these, so another process that redefines a label cannot get ours."""
@@ -135,10 +133,10 @@ class Store:
             self._db.execute("ALTER TABLE runs ADD hits BLOB")
             for table in _CHECKED:
                 self._db.execute(f"ALTER TABLE {table} ADD checksum INTEGER")
-                self._seal(table, "TRUE")
+                self._set_checksums(table, "TRUE")
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
 
-    def _seal(self, table: str, condition: str) -> None:
+    def _set_checksums(self, table: str, condition: str) -> None:
         rows = self._db.execute(f"SELECT rowid, {_CHECKED[table]} FROM {table} WHERE {condition}")
         sums = [(_checksum(*cells), rowid) for rowid, *cells in rows]
         self._db.executemany(f"UPDATE {table} SET checksum = ? WHERE rowid = ?", sums)
@@ -156,7 +154,7 @@ class Store:
         )
 
 
-def _read(db: sqlite3.Connection) -> Ledger | None:
+def _read(db: sqlite3.Connection) -> StudyData | None:
     if (version := value(db, "PRAGMA user_version")) == 0:
         return None
     database.check_version(version)
@@ -168,7 +166,7 @@ def _read(db: sqlite3.Connection) -> Ledger | None:
         problems = _settings(db, "problems", "name", "id", "dim", "max_evals", "optimum")
         methods = _settings(db, "methods", "method")
         runs = (_run(row, problems[row["problem_label"]]) for row in db.execute(_SELECT_RUNS))
-        return Ledger(int(value(db, "SELECT seed FROM study")), problems, methods, runs)
+        return StudyData(int(value(db, "SELECT seed FROM study")), problems, methods, runs)
     except (sqlite3.Error, LookupError, TypeError, ValueError) as error:
         raise Unusable(f"it is damaged ({error})") from None
 

@@ -11,7 +11,7 @@ from .._text import printable
 from ..kernels.support.structs import Floats
 from . import analysis, store, tables, targets
 from .markup import FORMATS
-from .records import Ledger, Run, Settings
+from .records import Run, Settings, StudyData
 from .report import write_report
 
 if TYPE_CHECKING:
@@ -26,8 +26,13 @@ class Study:
     for the rank-sum test with Holm's correction.
     """
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, data: StudyData) -> None:
+        self._data = data
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_ledger" in state:  # in the pickles of earlier releases
+            state["_data"] = state.pop("_ledger")
+        vars(self).update(state)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -36,25 +41,25 @@ class Study:
 
     @property
     def problems(self) -> tuple[str, ...]:
-        return tuple(self._ledger.problems)
+        return tuple(self._data.problems)
 
     @property
     def methods(self) -> tuple[str, ...]:
-        return tuple(self._ledger.methods)
+        return tuple(self._data.methods)
 
     @property
     def seed(self) -> int:
-        return self._ledger.seed
+        return self._data.seed
 
     @property
     def runs(self) -> tuple[Run, ...]:
         """Every run, failed ones too, by problem, method and number."""
-        return tuple(self._ledger.runs())
+        return tuple(self._data.runs())
 
     @property
     def failures(self) -> tuple[Run, ...]:
         """The runs that raised, or that found no finite, feasible value."""
-        return tuple(self._ledger.failures())
+        return tuple(self._data.failures())
 
     def select(
         self,
@@ -62,29 +67,29 @@ class Study:
         methods: str | Iterable[str] | None = None,
     ) -> Self:
         """A part of the study, in the order given."""
-        ledger = self._ledger
-        chosen = _choose("problem", problems, ledger.problems)
-        return type(self)(ledger.select(chosen, _choose("method", methods, ledger.methods)))
+        problems = _choose("problem", problems, self._data.problems)
+        methods = _choose("method", methods, self._data.methods)
+        return type(self)(self._data.select(problems, methods))
 
     def errors(self, problem: str, method: str) -> Floats:
         """The final error of each run; NaN for one that failed."""
-        problem = _find("problem", problem, self._ledger.problems)
-        runs = self._ledger.cell(problem, _find("method", method, self._ledger.methods))
+        problem = _find("problem", problem, self._data.problems)
+        runs = self._data.cell(problem, _find("method", method, self._data.methods))
         return np.array([run.error for run in runs])
 
     def summary(self) -> list[analysis.Summary]:
         """Mean, standard deviation, median and extremes of the error, for each pair."""
-        return analysis.summaries(self._ledger)
+        return analysis.summaries(self._data)
 
     def compare(
         self, *, reference: str | None = None, test: str = "t"
     ) -> list[analysis.Comparison]:
         """The reference against each other method on each problem, two-tailed at 0.05."""
-        return analysis.compare(self._ledger, *self._testing(reference, test))
+        return analysis.compare(self._data, *self._testing(reference, test))
 
     def ranking(self) -> analysis.Ranking:
         """Friedman's average ranks and p-value, and Nemenyi's critical difference."""
-        return analysis.rank(self._ledger)
+        return analysis.rank(self._data)
 
     def targets_reached(self) -> dict[str, float]:
         """Each method's mean share of 51 error targets, from 1e2 to 1e-8.
@@ -114,7 +119,7 @@ class Study:
     def table(self, format: str = "text", *, reference: str | None = None, test: str = "t") -> str:
         """Errors with tests, ranks, targets reached and failures: "text", "markdown", "latex"."""
         render = FORMATS[_checks.choice("format", format, FORMATS)]
-        content = tables.overview(self._ledger, *self._testing(reference, test))
+        content = tables.overview(self._data, *self._testing(reference, test))
         text = "\n\n".join(map(render, content))
         return printable(text, "xmlcharrefreplace") if format == "markdown" else text
 
@@ -122,7 +127,7 @@ class Study:
         """The median error against evaluations, with its quartiles, for each function."""
         from . import figures
 
-        return figures.convergence(self._ledger.families())
+        return figures.convergence(self._data.families())
 
     def plot_ecdf(self) -> "Figure":
         """The share of the targets that is reached within each budget, for each dimension."""
@@ -134,14 +139,14 @@ class Study:
         """The critical-difference diagram of the methods' average ranks."""
         from . import figures
 
-        return figures.ranks(self._ledger)
+        return figures.ranks(self._data)
 
     def report(
         self, directory: str | os.PathLike[str], *, reference: str | None = None, test: str = "t"
     ) -> None:
         """Write the tables as Markdown, LaTeX and CSV, and the figures as PNG and PDF."""
         folder = _checks.path("directory", directory)
-        write_report(self._ledger, folder, *self._testing(reference, test))
+        write_report(self._data, folder, *self._testing(reference, test))
 
     def __str__(self) -> str:
         return self.table()
@@ -154,12 +159,12 @@ class Study:
     def _repr_markdown_(self) -> str:
         return self.table("markdown")
 
-    def _scored(self) -> Ledger:
-        if not (scored := targets.scored(self._ledger)).problems:
+    def _scored(self) -> StudyData:
+        if not (scored := targets.scored(self._data)).problems:
             raise ValueError("targets need a problem with an optimum and runs of every method")
         return scored
 
-    def _timed(self) -> Ledger:
+    def _timed(self) -> StudyData:
         if not (timed := targets.timed(self._scored())).problems:
             raise ValueError(
                 "an earlier release stored these runs without first-hit times; "
@@ -169,7 +174,7 @@ class Study:
 
     def _testing(self, reference: str | None, test: str) -> tuple[str, str]:
         reference = self.methods[0] if reference is None else reference
-        label = _find("reference", reference, self._ledger.methods)
+        label = _find("reference", reference, self._data.methods)
         return label, _checks.choice("test", test, analysis.TESTS)
 
 

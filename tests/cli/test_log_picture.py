@@ -7,7 +7,7 @@ import pytest
 
 import deecl_fast as de
 from deecl_fast._cli import logged_run
-from deecl_fast._plots import run_figure
+from deecl_fast._plots.run import run_figure
 
 LOG_RANGES = [
     (1, 5),

@@ -99,7 +99,7 @@ def test_loading_keeps_the_locks_of_this_process(file):
 
 
 def test_a_reader_that_outstays_the_timeout_costs_no_run(file, monkeypatch):
-    monkeypatch.setattr(database, "_PATIENCE", 0.01)
+    monkeypatch.setattr(database, "_BUSY_TIMEOUT", 0.01)
     out, reader = file.with_name("new.db"), None
 
     def solver(*given):
@@ -194,9 +194,9 @@ def test_without_locks_a_study_loads_but_is_not_written(file, code, monkeypatch)
 
 def test_no_flipped_bit_changes_what_loads(file):
     def everything():
-        ledger = (study := de.Study.load(file))._ledger
+        data = (study := de.Study.load(file))._data
         rest = [(run.seconds, run.versions, run.traceback) for run in study.runs]
-        return outcomes(study), rest, ledger.seed, ledger.problems, ledger.methods
+        return outcomes(study), rest, data.seed, data.problems, data.methods
 
     whole, expected, refused = file.read_bytes(), everything(), 0
     for k in (k for k in range(len(whole)) if any(whole[k : k + 2])):

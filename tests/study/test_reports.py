@@ -92,9 +92,9 @@ def test_bad_options(study, bad):
 
 def test_without_matplotlib_the_tables_are_written_at_full_precision(study, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    for module in ("deecl_fast._plots", "deecl_fast._study.figures"):
-        monkeypatch.delitem(sys.modules, module, raising=False)
-        monkeypatch.delattr(module, raising=False)
+    for module in [name for name in sys.modules if re.match(r"deecl_fast.*(_plots|figures)", name)]:
+        monkeypatch.delitem(sys.modules, module)
+    monkeypatch.delattr("deecl_fast._study.figures", raising=False)
     with pytest.warns(UserWarning, match="only the tables .* `plot` extra"):
         study.report(tmp_path)
     with pytest.raises(ImportError, match="`plot` extra"):

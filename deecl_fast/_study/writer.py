@@ -12,7 +12,7 @@ from .store import Store
 _PAUSE = 0.05  # seconds after a commit, in which short runs gather and readers get their turn
 
 
-class Committer:
+class BackgroundWriter:
     """With `at_once`, `add` returns only when its runs are on the disk."""
 
     def __init__(self, store: Store, at_once: bool) -> None:
