@@ -1,4 +1,10 @@
-"""Sources of F and CR: shared by a generation, or inherited by each member (section 3.3)."""
+"""Sources of F and CR: shared by a generation, or inherited by each member (section 3.3).
+
+DEECL's rule for trial i, whose member keeps the pair only if the trial wins:
+
+    F  = Cauchy(0.5, 0.3) if rand < tau_F  else F[i]
+    CR = U(0, 1)          if rand < tau_CR else CR[i]
+"""
 
 from .engine.rng import next_word, open_words, to_two_units, try_cauchy, uniform
 from .engine.rows import compact
@@ -51,7 +57,7 @@ def draw_cauchy(s: State, own: Inherited, rule: CauchyF) -> None:
     n, count = 0, inherit(s, own)
     while n < count:  # a draw that fails is overwritten, so no branch depends on chance
         s.draws.f[s.scratch.listed[n]], is_valid = _try_f(s.random, rule, rule.location)
-        n += is_valid
+        n += 1 if is_valid else 0
 
 
 @inline

@@ -1,4 +1,12 @@
-"""Keeping points inside the box: uniform draws, and the repairs."""
+"""Keeping points inside the box: uniform draws, and the repairs.
+
+A coordinate u that has passed the bound b becomes, with x its parent's:
+
+    redraw      low + rand (high - low)
+    clip        b
+    midpoint    (x + b) / 2
+    reflect     2 b - u, clipped
+"""
 
 from .engine.rng import reserve, word_at
 from .engine.state import Box, State
@@ -25,13 +33,13 @@ def between(low: float, high: float, share: float) -> float:
 
 @inline
 def inside(low: Floats, high: Floats, j: int, lanes: Lanes) -> Lanes:
-    return _held(lanes, load(low, j), load(high, j)) == lanes
+    return _clipped(lanes, load(low, j), load(high, j)) == lanes
 
 
 @inline
 def clipped_bits(low: Floats, high: Floats, j: int, lanes: Lanes) -> Lanes:
     """The bits that clipping would change. Without AVX-512 they combine faster than masks."""
-    return as_words(_held(lanes, load(low, j), load(high, j))) ^ as_words(lanes)
+    return as_words(_clipped(lanes, load(low, j), load(high, j))) ^ as_words(lanes)
 
 
 @inline
@@ -51,11 +59,11 @@ def uniform_lanes(s: State, j: int) -> Lanes:
 
 @inline
 def clip_lanes(box: Box, j: int, lanes: Lanes) -> Lanes:
-    return _held(lanes, load(box.low, j), load(box.high, j))
+    return _clipped(lanes, load(box.low, j), load(box.high, j))
 
 
 @inline
-def _held(lanes: Lanes, low: Lanes, high: Lanes) -> Lanes:
+def _clipped(lanes: Lanes, low: Lanes, high: Lanes) -> Lanes:
     lanes = where(lanes > low, lanes, low)
     return where(lanes < high, lanes, high)
 
@@ -66,7 +74,7 @@ def repair(s: State, i: int, parent: int) -> None:
     x, rule = s.batch.x, s.box.repair
     for j in range(0, x.shape[1], LANES):
         u = load(x, (i, j))
-        fixed = clip_lanes(s.box, j, u)
+        fixed = clip_lanes(s.box, j, u)  # b, where u is outside
         is_inside = fixed == u
         if rule == _REDRAW:
             fixed = uniform_lanes(s, j)

@@ -1,4 +1,11 @@
-"""The elite chaotic search (section 3.2, Algorithm 2)."""
+"""The elite chaotic search (section 3.2, Algorithm 2), once after each generation.
+
+I = a random member;  K = U(0, 1);  the elite = the best max(2, round(p NP)) members
+up to N times:
+    u = x[I] + K (x[E] - x[I])      with E a random one of the elite
+    if f(u) < f(x[I]):  x[I] = u, and stop
+    K = 4 K (1 - K)
+"""
 
 from .bounds import is_in_box, repair
 from .engine.ranking import beats, find_best
@@ -12,13 +19,13 @@ from .support.structs import Part, Setting, struct
 
 
 @struct
-class Chain(Part):
+class ChaoticSearch(Part):
     """Steps from one member, until one of them gains."""
 
     stored_as = "Chain"
 
-    most_steps: Setting[int]
-    member: int
+    most_steps: Setting[int]  # N
+    member: int  # I
     finished: bool
 
     def is_valid(self, s: State, rows: int) -> bool:
@@ -40,14 +47,14 @@ class Elite(Part):
 
 
 @kernel
-def propose(s: State, chain: Chain, elite: Elite) -> bool:
+def propose(s: State, search: ChaoticSearch, elite: Elite) -> bool:
     """x[I] + K (x[E] - x[I]), for a random member I and a fresh elite E at each step."""
     x, trial = s.population.x, s.batch.x
     if s.progress.step == 0:
-        _begin(s, chain, elite)
-    elif is_over(s, chain):
+        _begin(s, search, elite)
+    elif is_over(s, search):
         return False
-    i, e = chain.member, s.population.order[index(s.random, elite.size)]
+    i, e = search.member, s.population.order[index(s.random, elite.size)]
     if elite.per_coordinate:
         for j in range(s.box.dim):
             trial[0, j] = x[i, j] + elite.k * (x[e, j] - x[i, j])
@@ -55,7 +62,7 @@ def propose(s: State, chain: Chain, elite: Elite) -> bool:
     else:
         for j in range(0, x.shape[1], LANES):
             start = load(x, (i, j))
-            store(trial, (0, j), fma(elite.k, load(x, (e, j)) - start, start))
+            store(trial, (0, j), fma(elite.k, load(x, (e, j)) - start, start))  # as above
         elite.k = logistic(s.random, elite.k)
     if not is_in_box(s.box, trial, 0):  # by rounding alone
         repair(s, 0, i)
@@ -63,9 +70,9 @@ def propose(s: State, chain: Chain, elite: Elite) -> bool:
 
 
 @inline
-def _begin(s: State, chain: Chain, elite: Elite) -> None:
+def _begin(s: State, search: ChaoticSearch, elite: Elite) -> None:
     size = s.population.size
-    chain.member = index(s.random, size)
+    search.member = index(s.random, size)
     share = elite.low + (elite.high - elite.low) * uniform(s.random)
     elite.size = max(2, int(share * size + 0.5))
     elite.k = chaotic_start(s.random)
@@ -75,16 +82,16 @@ def _begin(s: State, chain: Chain, elite: Elite) -> None:
 
 
 @kernel
-def accept(s: State, first: int, last: int, chain: Chain) -> None:
+def accept(s: State, first: int, last: int, search: ChaoticSearch) -> None:
     """The first point that is strictly better replaces the member and ends the search."""
-    chain.finished = beats(s.batch, 0, s.population, chain.member)
-    if chain.finished:
-        place(s.batch, 0, s.population, chain.member)
+    search.finished = beats(s.batch, 0, s.population, search.member)
+    if search.finished:
+        place(s.batch, 0, s.population, search.member)
 
 
 @inline
-def is_over(s: State, chain: Chain) -> bool:
-    return chain.finished or s.progress.step == chain.most_steps
+def is_over(s: State, search: ChaoticSearch) -> bool:
+    return search.finished or s.progress.step == search.most_steps
 
 
 @inline

@@ -1,4 +1,9 @@
-"""Crossover (section 2.2): which coordinates each trial takes from its mutant, as bit masks."""
+"""Crossover (section 2.2): which coordinates each trial takes from its mutant, as bit masks.
+
+    u[i, j] = v[i, j] if rand < CR or j = j_rand else x[i, j]
+
+The masks are drawn here, and `mutation.cross_over` applies them.
+"""
 
 from .engine.rng import fill_indices, next_words, open_streams
 from .engine.state import State
@@ -27,10 +32,10 @@ def binomial(s: State, masks: Masks) -> None:
         for block in range(len(crossed)):
             words, streams = next_words(streams)
             more_words, streams = next_words(streams)
-            store(crossed, (block, i), to_chances(words, more_words, rates))
+            store(crossed, (block, i), to_chances(words, more_words, rates))  # rand < CR
     fill_indices(s.random, j_rand, size, dim)
     for i in range(size):
-        cross(crossed, i, j_rand[i])
+        cross(crossed, i, j_rand[i])  # j = j_rand
 
 
 @inline

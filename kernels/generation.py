@@ -1,4 +1,15 @@
-"""One generation of DE (Algorithm 1), assembled from the method's operators."""
+"""One generation of DE (Algorithm 1), assembled from the method's operators.
+
+    for each member i:
+        draw F and CR                                       adaptation.py
+        draw r1, r2 and r3                                  parents.py
+        v = x[r1] + F (x[r2] - x[r3])                       mutation.py
+        u = v crossed with x[i], and brought into the box   crossover.py, bounds.py
+        x[i] = u if f(u) <= f(x[i])                         selection.py
+
+Each step is done for all members before the next. The caller evaluates f between `propose` and
+`accept`.
+"""
 
 from .engine.rows import offer
 from .engine.state import State
@@ -23,9 +34,9 @@ class Generation(Part):
 def propose(s: State, generation: Generation) -> bool:
     """All the trials at once, or with immediate updating one at a time."""
     size, step = s.population.size, s.progress.step
-    first, last = (step, step + 1) if generation.immediate else (step * size, size)
-    if first >= size:
+    if step >= (size if generation.immediate else 1):
         return False
+    first, last = (step, step + 1) if generation.immediate else (0, size)
     if first == 0:
         perform(generation.draw_parameters, s)
         perform(generation.choose_parents, s)

@@ -1,4 +1,9 @@
-"""The first population: the user's points, then points uniform in the box."""
+"""The first population: the user's points, then points uniform in the box.
+
+    x[i, j] = low[j] + rand (high[j] - low[j])
+
+`bounds.uniform_lanes` draws eight such coordinates at a time.
+"""
 
 from .bounds import uniform_lanes
 from .engine.ranking import reset_order

@@ -1,4 +1,9 @@
-"""Mutation (section 2.1), and the one pass that turns parents and masks into trials."""
+"""Mutation (section 2.1), and the one pass that turns parents and masks into trials.
+
+    v[i] = x[r1] + F (x[r2] - x[r3])
+
+That is the paper's rand/1. The other strategies put other parents in the same `Formula`.
+"""
 
 from .bounds import clipped_bits, repair
 from .crossover import Masks, from_mutant
@@ -45,7 +50,7 @@ def terms(formula: Formula) -> Rows:
 
 @inline
 def mutant(x: Floats, rows: Rows, differences: int, f: float, j: int) -> Lanes:
-    """The eight coordinates of v from j on."""
+    """v = x[a] + F (x[b] - x[c] [+ x[d] - x[e]]), for the eight coordinates from j on."""
     a, b, c, d, e = rows
     step = load(x, (b, j)) - load(x, (c, j))
     if differences == 2:
@@ -90,7 +95,7 @@ def _mutate_and_cross(
 
 @inline
 def cross_over(crossed: Bytes, x: Floats, trials: Floats, i: int, j: int, v: Lanes) -> Lanes:
-    """Write trial i's eight coordinates from j on, and return them.
+    """u = v where the mask is set, else x[i]. Writes and returns eight coordinates from j on.
 
     It takes arrays because reading them from the state here makes a run 7% slower.
     """

@@ -1,4 +1,8 @@
-"""The choice of parents for a whole generation."""
+"""The choice of parents for a whole generation (section 2.1).
+
+For each target i, the rows r1, r2, ... are uniform over the members, and all of them differ from
+each other and from i.
+"""
 
 from collections.abc import Iterable
 
@@ -30,7 +34,7 @@ class Parents(Part):
 
 @kernel
 def choose_uniformly(s: State, parents: Parents) -> None:
-    """For each target i, r1, r2, ... uniform over the members, and all different from i."""
+    """The k-th parent is drawn among the NP - k members that are left."""
     drawn, size, best = parents.drawn, s.population.size, best_row(s.population)
     for i in range(size):
         drawn[TARGET, i], drawn[BEST, i] = i, best
@@ -49,4 +53,4 @@ def skip_taken(drawn: Indices, size: int, last: int) -> None:
         for later in range(earlier + 1, last + 1):
             taken, rows = drawn[earlier], drawn[later]
             for i in range(size):
-                rows[i] += rows[i] >= taken[i]
+                rows[i] += 1 if rows[i] >= taken[i] else 0

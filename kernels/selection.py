@@ -1,4 +1,9 @@
-"""Selection (section 2.3): a trial replaces its parent unless it is worse."""
+"""Selection (section 2.3): a trial replaces its parent unless it is worse.
+
+    x[i] = u[i] if f(u[i]) <= f(x[i]) else x[i]
+
+Under constraints, the violations are compared first.
+"""
 
 from .engine.ranking import better
 from .engine.rows import compact, copy_row
@@ -17,7 +22,7 @@ def list_winners(s: State, first: int, last: int, strict: bool) -> None:
     for i in range(first, last):
         wins = better(value[i], violation[i], old_value[i], old_violation[i])
         loses = better(old_value[i], old_violation[i], value[i], violation[i])
-        listed[i] = wins | (tie_wins > loses)
+        listed[i] = wins | (tie_wins & (not loses))  # u < x, or u <= x
     s.scratch.count = compact(listed, first, last)
 
 

@@ -14,8 +14,8 @@ def _drop(recipe: Recipe, name: str) -> None:
 
 CHANGES: dict[str, Callable[[Recipe, Task], None]] = {
     "no local search": lambda recipe, _: _drop(recipe, "local"),
-    "no sampler": lambda recipe, _: _drop(recipe, "sample"),
-    "no model": lambda recipe, _: recipe.sizes.update(term_width=0),
+    "no CMA-ES": lambda recipe, _: _drop(recipe, "sample"),
+    "no surrogate": lambda recipe, _: recipe.sizes.update(term_width=0),
     "no neighbours": lambda recipe, _: _drop(recipe, "poll"),
     "no restarts": lambda recipe, _: _drop(recipe, "restart"),
     "no archive": lambda recipe, _: recipe.set(Archive, rate=0.0),

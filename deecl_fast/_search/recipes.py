@@ -141,7 +141,7 @@ def _add_adaptation(recipe: Recipe, method: methods._Inherited) -> None:
 
 
 def _add_chaotic_search(recipe: Recipe, method: methods._Chaotic, dim: int) -> None:
-    recipe.set(chaotic_search.Chain, most_steps=method.chaos_steps or max(1, dim // 5))
+    recipe.set(chaotic_search.ChaoticSearch, most_steps=method.chaos_steps or max(1, dim // 5))
     propose: Kernel = chaotic_search.propose
     if isinstance(method, methods._EliteSearch):
         low = 2 / method.pop_size if method.elite_min is None else method.elite_min
@@ -183,7 +183,7 @@ def _(method: methods.LSHADE, task: Task) -> Recipe:
     recipe.cycle += [REMEMBER, Stage("shrink", shrinking.shrink)]
     recipe.set(Generation, learn=success_history.learn)
     recipe.set(
-        shrinking.Era, horizon=task.budget, first_size=size, final_size=method.final_pop_size
+        shrinking.Epoch, horizon=task.budget, first_size=size, final_size=method.final_pop_size
     )
     return recipe
 
@@ -195,7 +195,7 @@ def _current_to_pbest(recipe: Recipe, method: methods.JADE | methods.LSHADE, slo
         Generation, draw_parameters=success_history.draw, choose_parents=archive.choose_near_best
     )
     recipe.set(adaptation.CauchyF, scale=0.1, tails=adaptation.F_TAILS.index("jade"))
-    recipe.set(success_history.Successes, f=0.5, cr=0.5)
+    recipe.set(success_history.SuccessHistory, f=0.5, cr=0.5)
     recipe.set(archive.Archive, rate=method.archive_rate, best_share=method.p)
     return recipe
 
@@ -206,7 +206,7 @@ def _(method: methods.SaDE, task: Task) -> Recipe:
     recipe.cycle.append(Stage("remember", sade.remember))
     recipe.sizes["period"] = method.learning_period
     recipe.set(Generation, draw_parameters=sade.draw, learn=sade.learn)
-    recipe.set(sade.Experience, weight=1.0, cr=0.5)
+    recipe.set(sade.LearningPeriod, weight=1.0, cr=0.5)
     return recipe
 
 
@@ -229,7 +229,7 @@ def _(method: methods.CoDE, task: Task) -> Recipe:
     return recipe
 
 
-def _with_pool(recipe: Recipe, pool: tuple[ensemble.Strategy, ...]) -> Recipe:
+def _with_pool(recipe: Recipe, pool: tuple[ensemble.PoolStrategy, ...]) -> Recipe:
     terms, pull, uniform_k, crosses = zip(*pool, strict=True)
     recipe.sizes["strategies"] = len(pool)
     recipe.set(ensemble.Ensemble, terms=terms, pull=pull, uniform_k=uniform_k, crosses=crosses)

@@ -11,14 +11,14 @@ from ..engine.state import State
 from ..engine.variables import coordinate_of
 from ..support.jit import helper, inline, kernel
 from ..support.structs import Floats, Indices, Part, array, struct
-from .findings import Findings, can_afford
+from .state import AutoState, can_afford
 
 _SHARE = 0.2  # of the evaluations, below which they are tried
 _INTEGER_TURNS = 4  # that is, 1 and 2 each way
 
 
 @struct
-class Poll(Part):
+class Neighbourhood(Part):
     stored_as = "Poll"
 
     spent: int
@@ -26,7 +26,7 @@ class Poll(Part):
     value: float  # of that point
     violation: float
     turns: Indices = array("dim")  # the neighbour that each variable tries next
-    changed: Indices = array("capacity")  # the variable, for each row of the batch
+    changed: Indices = array("capacity")  # the variable for each row of the batch; D for `merged`
     wins: int
     merged: Floats = array(1, "width")  # the point with all the changes that won
 
@@ -35,60 +35,65 @@ class Poll(Part):
 
 
 @kernel
-def propose(s: State, poll: Poll, found: Findings) -> bool:
+def propose(s: State, moves: Neighbourhood, auto: AutoState) -> bool:
     """A round has one neighbour for each variable. Rounds go on while they gain."""
     population, best = s.population, best_row(s.population)
     value, violation, count = population.value[best], population.violation[best], 0
-    if poll.wins > 1:
-        poll.wins, poll.changed[0] = 0, s.box.dim
-        copy_row(poll.merged, 0, s.batch.x, 0)
+    if moves.wins > 1:
+        moves.wins, moves.changed[0] = 0, s.box.dim
+        copy_row(moves.merged, 0, s.batch.x, 0)
         return offer(s.batch, 0, 1)
-    is_new = poll.spent == 0 or better(value, violation, poll.value, poll.violation)
-    is_due = poll.spent <= _SHARE * s.tally.spent or (is_new and s.progress.step > 0)
+    is_new = moves.spent == 0 or better(value, violation, moves.value, moves.violation)
+    is_due = moves.spent <= _SHARE * s.tally.spent or (is_new and s.progress.step > 0)
     if not (
-        s.program.show and is_due and violation < math.inf and can_afford(s, found, s.box.dim + 1)
+        s.program.show and is_due and violation < math.inf and can_afford(s, auto, s.box.dim + 1)
     ):
         return False
-    poll.value, poll.violation, poll.wins = value, violation, 0
-    poll.stale = 0 if is_new else poll.stale + 1
-    copy_row(population.x, best, poll.merged, 0)
+    moves.value, moves.violation, moves.wins = value, violation, 0
+    moves.stale = 0 if is_new else moves.stale + 1
+    copy_row(population.x, best, moves.merged, 0)
     for j in range(s.box.dim):
         turns = s.box.shown_bounds[1, j] if s.box.choice[j] else _INTEGER_TURNS
-        if s.box.integer[j] and poll.stale < turns and count < len(s.batch.value):
+        if s.box.integer[j] and moves.stale < turns and count < len(s.batch.value):
             copy_row(population.x, best, s.batch.x, count)
-            if _change(s, count, j, poll.turns[j]):
-                poll.changed[count], count = j, count + 1
+            if _change(s, count, j, moves.turns[j]):
+                moves.changed[count] = j
+                count += 1
             else:
-                _pass_turn(s, poll, j)
+                _pass_turn(s, moves, j)
     return count > 0 and offer(s.batch, 0, count)
 
 
 @kernel
-def accept(s: State, first: int, last: int, poll: Poll) -> None:
+def accept(s: State, first: int, last: int, moves: Neighbourhood) -> None:
     """An integer's step that wins is doubled."""
-    poll.spent += last - first
+    moves.spent += last - first
     for row in range(first, last):
-        j = poll.changed[row]
+        j = moves.changed[row]
         if j == s.box.dim:
             return
-        if better(s.batch.value[row], s.batch.violation[row], poll.value, poll.violation):
-            poll.merged[0, j], poll.wins = s.batch.x[row, j], poll.wins + 1
-            poll.turns[j] += 2 * (not s.box.choice[j])
+        if better(s.batch.value[row], s.batch.violation[row], moves.value, moves.violation):
+            moves.merged[0, j] = s.batch.x[row, j]
+            moves.wins += 1
+            if not s.box.choice[j]:
+                moves.turns[j] += 2
         else:
-            _pass_turn(s, poll, j)
+            _pass_turn(s, moves, j)
 
 
 @inline
-def _pass_turn(s: State, poll: Poll, j: int) -> None:
-    turn = poll.turns[j] + 1
-    poll.turns[j] = turn if s.box.choice[j] or turn < _INTEGER_TURNS else 0
+def _pass_turn(s: State, moves: Neighbourhood, j: int) -> None:
+    turn = moves.turns[j] + 1
+    moves.turns[j] = turn if s.box.choice[j] or turn < _INTEGER_TURNS else 0
 
 
 @helper
 def count_discrete(s: State) -> int:
     count = 0
-    for j in range(s.box.dim if s.program.show else 0):
-        count += s.box.integer[j] > 0
+    if s.program.show:  # otherwise all variables are plain reals
+        for j in range(s.box.dim):
+            if s.box.integer[j]:
+                count += 1
     return count
 
 
@@ -100,9 +105,10 @@ def change_any(s: State, turn: int) -> bool:
         return False
     skip, turn = turn % count, turn // count
     for j in range(s.box.dim):
-        if s.box.integer[j] and skip == 0:
-            return _change(s, 0, j, turn if s.box.choice[j] else turn % 2)
-        skip -= s.box.integer[j] > 0
+        if s.box.integer[j]:
+            if skip == 0:
+                return _change(s, 0, j, turn if s.box.choice[j] else turn % 2)
+            skip -= 1
     return False
 
 

@@ -2,24 +2,27 @@
 
 from ..engine.state import RECALLED, State
 from ..support.jit import kernel
-from .confirmation import Jury, note_leader, uphold
-from .findings import EXACT, Findings, note_constraints
-from .model import Model, remember
+from .cma.surrogate import Surrogate, remember
+from .noise.resampling import Resampling, declare_winner, note_leader
+from .state import ROUNDOFF, AutoState, note_constraints
 
 
 @kernel
-def observe(s: State, first: int, last: int, found: Findings, jury: Jury, model: Model) -> None:
-    """Known points and the first population are also the model's first data."""
-    found.has_known |= s.progress.batches == 0
-    is_opening = s.progress.stage < s.program.cycle_start
+def observe(
+    s: State, first: int, last: int, auto: AutoState, race: Resampling, surrogate: Surrogate
+) -> None:
+    """Known points and the first population are also the surrogate's first data."""
+    auto.has_known |= s.progress.batches == 0
     if s.batch.status[first] == RECALLED and s.progress.batches:  # it comes alone, and is not news
         return
-    for row in range(first, last if s.batch.constraint_count else first):
-        note_constraints(s, row, found)
-    for row in range(first, last if is_opening else first):
-        remember(s, row, model)
-    if found.is_noisy or not 0.0 < found.roughness.share < EXACT:
+    if s.batch.constraint_count:
         for row in range(first, last):
-            note_leader(s, row, jury)
-    if s.tally.spent == found.budget:  # a value since the last verdict may have been lucky
-        uphold(s, jury)
+            note_constraints(s, row, auto)
+    if s.progress.stage < s.program.cycle_start:
+        for row in range(first, last):
+            remember(s, row, surrogate)
+    if auto.is_stochastic or not 0.0 < auto.noise.relative < ROUNDOFF:
+        for row in range(first, last):
+            note_leader(s, row, race)
+    if s.tally.spent == auto.budget:  # a value since the winner was declared may have been lucky
+        declare_winner(s, race)

@@ -1,4 +1,4 @@
-"""Eras, for each of which the population is planned, and a fresh start when it has collapsed."""
+"""Epochs, for each of which the population is planned, and a restart when it has collapsed."""
 
 import math
 
@@ -7,16 +7,16 @@ from ..engine.rows import best_row, offer
 from ..engine.state import State
 from ..initialization import offer_population
 from ..support.jit import inline, kernel
-from ..variants.shrinking import Era
-from ..variants.success_history import Successes, forget
-from .findings import Findings, can_afford
+from ..variants.shrinking import Epoch
+from ..variants.success_history import SuccessHistory, forget
+from .state import AutoState, can_afford
 
 _RESOLUTION = 1e-14  # relative differences of values below this are rounding
 _HOPELESS = 1e-3  # a spread this share of the gap to the best ever will not close it
 _LEAST_SIZE = 12
 _HUGE = 20_000  # evaluations per variable, like the next two
-_FIRST_ERA = 500
-LONGEST_ERA = 100_000
+_FIRST_EPOCH = 500
+LONGEST_EPOCH = 100_000
 
 
 @inline
@@ -26,30 +26,31 @@ def size_for(budget: int, dim: int) -> int:
 
 
 @inline
-def era_length(budget: int, spent: int, dim: int) -> int:
+def epoch_length(budget: int, spent: int, dim: int) -> int:
     """All that is left, unless the budget is so large that time may well run out first."""
-    length = min(max(_FIRST_ERA * dim, 2 * spent), LONGEST_ERA * dim)
+    length = min(max(_FIRST_EPOCH * dim, 2 * spent), LONGEST_EPOCH * dim)
     return length if budget > _HUGE * dim and budget - spent > 2 * length else budget - spent
 
 
 @kernel
-def propose(s: State, era: Era, found: Findings, memory: Successes) -> bool:
-    """A population that has outlived its era keeps its members, and newcomers join them."""
-    spent, population, era.horizon = s.tally.spent, s.population, found.era_end
+def propose(s: State, epoch: Epoch, auto: AutoState, memory: SuccessHistory) -> bool:
+    """A population that has outlived its epoch keeps its members, and newcomers join them."""
+    spent, population = s.tally.spent, s.population
+    epoch.horizon = auto.epoch_end
     if (
         s.progress.step > 0
-        or spent >= found.budget
-        or not can_afford(s, found, _LEAST_SIZE + population.size)
+        or spent >= auto.budget
+        or not can_afford(s, auto, _LEAST_SIZE + population.size)
     ):
         return False
     kept = 0 if _has_collapsed(s) else population.size
-    if spent >= found.era_end:
-        found.era_length = era_length(found.budget, spent, s.box.dim)
-        era.horizon = found.era_end = spent + found.era_length
+    if spent >= auto.epoch_end:
+        auto.epoch_length = epoch_length(auto.budget, spent, s.box.dim)
+        epoch.horizon = auto.epoch_end = spent + auto.epoch_length
     elif kept:
         return False
-    size = min(size_for(found.era_end - spent, s.box.dim), population.room)
-    era.start, era.first_size, population.archived = spent, size, 0
+    size = min(size_for(auto.epoch_end - spent, s.box.dim), population.room)
+    epoch.start, epoch.first_size, population.archived = spent, size, 0
     forget(memory)
     return kept < size and offer_population(s, kept, size) and offer(s.batch, kept, size)
 
@@ -69,6 +70,5 @@ def _has_collapsed(s: State) -> bool:
     if not scores[best_row(population) if s.progress.in_flight else leader] < math.inf:
         return True  # with no value to go by, it would only drift together
     gap = scores[leader] - scores[best_row(population)]
-    return scores[middle] - scores[leader] <= max(
-        _RESOLUTION * abs(scores[leader]), _HOPELESS * gap
-    )
+    spread = scores[middle] - scores[leader]
+    return spread <= max(_RESOLUTION * abs(scores[leader]), _HOPELESS * gap)

@@ -3,7 +3,7 @@
 import math
 
 from ..bounds import between, clip
-from ..chaotic_search import Chain, is_over, logistic
+from ..chaotic_search import ChaoticSearch, is_over, logistic
 from ..engine.ranking import find_best
 from ..engine.rows import offer
 from ..engine.state import State
@@ -20,17 +20,17 @@ class Reach(Part):
 
 
 @kernel
-def propose(s: State, chain: Chain, reach: Reach) -> bool:
+def propose(s: State, search: ChaoticSearch, reach: Reach) -> bool:
     """(1 - r) x[best] + r (low + b (high - low)), where r shrinks as the budget is spent."""
     x, low, high, states = s.population.x, s.box.low, s.box.high, reach.states
     if s.progress.step == 0:
         find_best(s.population, s.population.size, 1)
-        chain.member = s.population.order[0]
-    elif is_over(s, chain):
+        search.member = s.population.order[0]
+    elif is_over(s, search):
         return False
     r = -math.expm1(reach.exponent * math.log1p(-1.0 / s.tally.spent))
     for j in range(s.box.dim):
         states[j] = logistic(s.random, states[j])
         goal = between(low[j], high[j], states[j])
-        s.batch.x[0, j] = clip((1.0 - r) * x[chain.member, j] + r * goal, low[j], high[j])
+        s.batch.x[0, j] = clip((1.0 - r) * x[search.member, j] + r * goal, low[j], high[j])
     return offer(s.batch, 0, 1)

@@ -16,7 +16,7 @@ from ..support.structs import Bytes, Indices, Part, Setting, array, struct
 _NONE = (TARGET, TARGET)  # a difference of zero costs less than a branch on the strategy
 
 
-class Strategy(NamedTuple):
+class PoolStrategy(NamedTuple):
     """v = x[a] + F (x[b] - x[c] + x[d] - x[e]) + K (x[p] - x[q])"""
 
     terms: tuple[int, ...]  # the rows of `Parents.drawn` for a to e
@@ -25,11 +25,13 @@ class Strategy(NamedTuple):
     crosses: bool = True
 
 
-RAND_1 = Strategy((R1, R2, R3, *_NONE))
-RAND_2 = Strategy((R1, R2, R3, R4, R5))
-BEST_2 = Strategy((BEST, R1, R2, R3, R4))
-RAND_TO_BEST_2 = Strategy((TARGET, R1, R2, R3, R4), (BEST, TARGET))
-CURRENT_TO_RAND_1 = Strategy((TARGET, R2, R3, *_NONE), (R1, TARGET), uniform_k=True, crosses=False)
+RAND_1 = PoolStrategy((R1, R2, R3, *_NONE))
+RAND_2 = PoolStrategy((R1, R2, R3, R4, R5))
+BEST_2 = PoolStrategy((BEST, R1, R2, R3, R4))
+RAND_TO_BEST_2 = PoolStrategy((TARGET, R1, R2, R3, R4), (BEST, TARGET))
+CURRENT_TO_RAND_1 = PoolStrategy(
+    (TARGET, R2, R3, *_NONE), (R1, TARGET), uniform_k=True, crosses=False
+)
 
 
 @struct
@@ -51,7 +53,8 @@ class Ensemble(Part):
 @inline
 def assign(s: State, ensemble: Ensemble, i: int, strategy: int, f: float, cr: float) -> None:
     ensemble.chosen[i] = strategy
-    s.draws.f[i], s.draws.cr[i] = f, max(cr, 1.0 - ensemble.crosses[strategy])
+    least_cr = 1.0 - ensemble.crosses[strategy]  # 1 without crossover; a branch would cost 7%
+    s.draws.f[i], s.draws.cr[i] = f, max(cr, least_cr)
 
 
 @kernel
@@ -69,6 +72,6 @@ def build_trials(
         for j in range(0, x.shape[1], LANES):
             v = fma(k, load(x, (p, j)) - load(x, (q, j)), mutant(x, rows, 2, f, j))
             in_box &= inside(low, high, j, cross_over(crossed, x, trials, i, j, v))
-        s.scratch.listed[outside] = i
-        outside += not all_lanes(in_box)
+        s.scratch.listed[outside] = i  # overwritten unless it counts, which saves a branch
+        outside += 0 if all_lanes(in_box) else 1
     repair_listed(s, outside)

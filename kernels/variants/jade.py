@@ -4,7 +4,7 @@ from ..engine.state import State
 from ..support.jit import kernel
 from ..support.structs import Part, Setting, struct
 from .archive import Archive, add_to_archive
-from .success_history import Successes
+from .success_history import SuccessHistory
 
 
 @struct
@@ -16,7 +16,7 @@ class Smoothing(Part):
 
 
 @kernel
-def learn(s: State, memory: Successes, smoothing: Smoothing, archive: Archive) -> None:
+def learn(s: State, memory: SuccessHistory, smoothing: Smoothing, archive: Archive) -> None:
     """Every winner counts the same, and sends its parent to the archive."""
     for n in range(s.scratch.count):
         i = s.scratch.listed[n]
@@ -28,7 +28,7 @@ def learn(s: State, memory: Successes, smoothing: Smoothing, archive: Archive) -
 
 
 @kernel
-def remember(s: State, memory: Successes, smoothing: Smoothing) -> bool:
+def remember(s: State, memory: SuccessHistory, smoothing: Smoothing) -> bool:
     """A stage without points: move toward the winners' Lehmer mean of F and plain mean of CR."""
     if memory.f_sum > 0.0:
         memory.f[0] += smoothing.rate * (memory.f_squares / memory.f_sum - memory.f[0])

@@ -13,7 +13,7 @@ _STEPS, _LOST = 255, 256
 
 
 @struct
-class Experience(Part):
+class LearningPeriod(Part):
     """The trials of the learning period, and what they say of each strategy."""
 
     stored_as = "Experience"
@@ -35,7 +35,7 @@ class Experience(Part):
 
 
 @kernel
-def draw(s: State, memory: Experience, ensemble: Ensemble) -> None:
+def draw(s: State, memory: LearningPeriod, ensemble: Ensemble) -> None:
     """F is N(0.5, 0.3), and CR is N(CRm, 0.1) within [0, 1]."""
     strategies = memory.strategies[memory.generations % len(memory.strategies)]
     _deal(s, memory.weight, strategies)
@@ -64,7 +64,7 @@ def _deal(s: State, weight: Floats, strategies: Indices) -> None:
 
 
 @kernel
-def learn(s: State, memory: Experience) -> None:
+def learn(s: State, memory: LearningPeriod) -> None:
     outcomes = memory.outcomes[memory.generations % len(memory.outcomes)]
     for n in range(s.scratch.count):
         i = s.scratch.listed[n]
@@ -72,7 +72,7 @@ def learn(s: State, memory: Experience) -> None:
 
 
 @kernel
-def remember(s: State, memory: Experience) -> bool:
+def remember(s: State, memory: LearningPeriod) -> bool:
     """A stage without points. After the first period, it adapts and drops the oldest generation."""
     _count(s, memory, 1)
     memory.generations += 1
@@ -87,7 +87,7 @@ def remember(s: State, memory: Experience) -> bool:
 
 
 @inline
-def _count(s: State, memory: Experience, change: int) -> None:
+def _count(s: State, memory: LearningPeriod, change: int) -> None:
     slot = memory.generations % len(memory.outcomes)
     for i in range(s.population.size):
         strategy = memory.strategies[slot, i]
@@ -98,8 +98,9 @@ def _count(s: State, memory: Experience, change: int) -> None:
 @inline
 def _median(counts: Indices, total: int) -> float:
     """Of a histogram: the mean of its two middle entries."""
-    seen = middles = 0
+    seen = lower = upper = 0
     for value in range(_STEPS):
         seen += counts[value]
-        middles += (2 * seen < total) + (2 * seen <= total)
-    return middles / 2
+        lower += 1 if 2 * seen < total else 0
+        upper += 1 if 2 * seen <= total else 0
+    return (lower + upper) / 2

@@ -8,7 +8,7 @@ from .archive import Archive, archive_room
 
 
 @struct
-class Era(Part):
+class Epoch(Part):
     """The life of one population, from its start or restart."""
 
     stored_as = "Era"
@@ -23,11 +23,11 @@ class Era(Part):
 
 
 @kernel
-def shrink(s: State, era: Era, archive: Archive) -> bool:
+def shrink(s: State, epoch: Epoch, archive: Archive) -> bool:
     """A stage without points: the size falls linearly, to `final_size` as the budget ends."""
     population = s.population
-    used = (s.tally.spent - era.start) / max(1, era.horizon - era.start)
-    size = int(era.first_size + min(used, 1.0) * (era.final_size - era.first_size) + 0.5)
+    used = (s.tally.spent - epoch.start) / max(1, epoch.horizon - epoch.start)
+    size = int(epoch.first_size + min(used, 1.0) * (epoch.final_size - epoch.first_size) + 0.5)
     if size < population.size:
         keep_best(population, population.size, size)
         population.archived = min(population.archived, archive_room(s, archive))

@@ -16,7 +16,7 @@ _CR_SCALE = 0.1
 
 
 @struct
-class Successes(Part):
+class SuccessHistory(Part):
     """Means of F and CR that have succeeded, and this generation's sums towards the next."""
 
     stored_as = "Successes"
@@ -36,14 +36,14 @@ class Successes(Part):
 
 
 @inline
-def forget(memory: Successes) -> None:
+def forget(memory: SuccessHistory) -> None:
     memory.slot = 0
     for slot in range(len(memory.f)):
         memory.f[slot] = memory.cr[slot] = 0.5
 
 
 @kernel
-def draw(s: State, memory: Successes, rule: CauchyF) -> None:
+def draw(s: State, memory: SuccessHistory, rule: CauchyF) -> None:
     for i in range(s.population.size):
         slot = index(s.random, len(memory.f))
         cr = clip(memory.cr[slot] + _CR_SCALE * normal(s.random), 0.0, 1.0)
@@ -52,7 +52,7 @@ def draw(s: State, memory: Successes, rule: CauchyF) -> None:
 
 
 @kernel
-def learn(s: State, memory: Successes, archive: Archive) -> None:
+def learn(s: State, memory: SuccessHistory, archive: Archive) -> None:
     """A trial that beats its parent counts by its gain, and sends the parent to the archive."""
     for n in range(s.scratch.count):
         i = s.scratch.listed[n]
@@ -74,7 +74,7 @@ def _gain(s: State, i: int) -> float:
 
 
 @kernel
-def remember(s: State, memory: Successes) -> bool:
+def remember(s: State, memory: SuccessHistory) -> bool:
     """A stage without points: the generation's weighted Lehmer means fill the next slot."""
     slot = memory.slot
     if memory.f_squares > 0.0 and memory.f_sum + memory.cr_sum < math.inf:

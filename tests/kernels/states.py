@@ -25,13 +25,14 @@ def started(method, dim=11, *, seed=0, bounds=None, fun=sphere, max_evals=10**6)
 def state_of(optimizer):
     """Its parts become its attributes too, by the names of their classes."""
     search = optimizer._search
-    vars(search.state).update({n: search.part(k) for n, (k, _) in search.layout.parts.items()})
+    kinds = [kind for kind, _ in search.layout.parts.values()]
+    vars(search.state).update({kind.__name__: search.part(kind) for kind in kinds})
     return search.state
 
 
 def apply(kernel, s, *args):
     """Call it with its parts, as the engine would."""
-    return kernel(s, *args, *(getattr(s, name) for name, _ in bind(kernel).parts))
+    return kernel(s, *args, *(getattr(s, kind.__name__) for _, kind in bind(kernel).parts))
 
 
 def prepared(method, dim=11, **options):

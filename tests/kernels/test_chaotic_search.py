@@ -43,7 +43,7 @@ def test_steps_go_towards_fresh_elites_by_a_logistic_sequence():
     x, chosen, sizes, starts, ranks = members(s), [], [], [], []
     for _ in range(1500):
         optimizer.ask()
-        member, elite = s.Chain.member, s.Elite.size
+        member, elite = s.ChaoticSearch.member, s.Elite.size
         points = failing_steps(optimizer)
         chosen.append(member)
         sizes.append(elite)
@@ -63,8 +63,8 @@ def test_steps_go_towards_fresh_elites_by_a_logistic_sequence():
 def test_per_coordinate_chaos_advances_k_along_the_point():
     optimizer, s = at_search(methods.DEwEC(chaos="coordinate"))
     [point], x = optimizer.ask(), members(s)
-    others = np.delete(x, s.Chain.member, axis=0)
-    k = (point - x[s.Chain.member]) / (others - x[s.Chain.member])
+    others = np.delete(x, s.ChaoticSearch.member, axis=0)
+    k = (point - x[s.ChaoticSearch.member]) / (others - x[s.ChaoticSearch.member])
     assert np.isclose(k[:, 1:], 4 * k[:, :-1] * (1 - k[:, :-1])).all(axis=1).sum() == 1
 
 
@@ -72,7 +72,7 @@ def test_per_coordinate_chaos_advances_k_along_the_point():
 def test_only_a_strict_gain_replaces_the_member_and_it_ends_the_search(method):
     optimizer, s = at_search(method)
     optimizer.ask()
-    member, x = s.Chain.member, members(s)
+    member, x = s.ChaoticSearch.member, members(s)
     optimizer.tell([s.population.value[member]])
     [x[member]] = optimizer.ask()
     optimizer.tell([-1.0])

@@ -42,7 +42,7 @@ def noisy(seed, size=1.0):
     ],
     ids=["6 digits", "single precision", "2 decimals", "1% noise", "failures"],
 )
-def test_rough_values(spoil, error):
+def test_noisy_or_rounded_values(spoil, error):
     rng = np.random.default_rng(0)
     found = [bowl(solve(lambda x: spoil(bowl(x), rng), 500, seed).x) for seed in SEEDS]
     assert np.median(found) < error
@@ -197,7 +197,7 @@ def test_log_scales_integers_and_choices(shuffle):
     assert np.median([solve(cost, 400, seed, space).fun for seed in SEEDS]) < 1e-6
 
 
-def test_known_points_are_the_models_data():
+def test_known_points_are_the_surrogates_data():
     points = np.random.default_rng(0).uniform(-5, 5, (60, 5))
     assert solve(bowl, 3, known=(points, [*map(bowl, points)])).fun < 1e-8
 

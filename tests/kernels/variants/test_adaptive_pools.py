@@ -23,15 +23,15 @@ def test_jade_moves_its_means_toward_the_winners():
     s = state_of(optimizer := started(methods.JADE(c=0.2)))
     f, cr = s.draws.f.copy(), s.draws.cr.copy()
     won = generation(optimizer)
-    assert s.Successes.f[0] == pytest.approx(0.4 + 0.2 * (f[won] ** 2).sum() / f[won].sum())
-    assert s.Successes.cr[0] == pytest.approx(0.4 + 0.2 * cr[won].mean())
+    assert s.SuccessHistory.f[0] == pytest.approx(0.4 + 0.2 * (f[won] ** 2).sum() / f[won].sum())
+    assert s.SuccessHistory.cr[0] == pytest.approx(0.4 + 0.2 * cr[won].mean())
     assert s.population.archived == won.sum()
 
 
 def test_sade_follows_the_success_rates_and_median_cr_of_its_last_period():
     s, past = state_of(optimizer := started(methods.SaDE(learning_period=3))), []
     for _ in range(8):
-        weight = s.Experience.weight
+        weight = s.LearningPeriod.weight
         assert len(past) >= 3 or set(weight) == {1}
         assert (
             abs(np.bincount(s.Ensemble.chosen, minlength=4) - 50 * weight / sum(weight)).max() < 1
@@ -39,9 +39,9 @@ def test_sade_follows_the_success_rates_and_median_cr_of_its_last_period():
         past.append([s.Ensemble.chosen.copy(), s.draws.cr.copy(), generation(optimizer)])
     chosen, cr, won = np.hstack(past[-3:])
     for k in range(4):
-        assert s.Experience.weight[k] == pytest.approx(won[chosen == k].mean() + 0.01)
+        assert s.LearningPeriod.weight[k] == pytest.approx(won[chosen == k].mean() + 0.01)
         median = np.median(cr[(chosen == k) & (won == 1)])
-        assert s.Experience.cr[k] == pytest.approx(median, abs=0.002)
+        assert s.LearningPeriod.cr[k] == pytest.approx(median, abs=0.002)
 
 
 @pytest.mark.parametrize("reuse_rate", [0, 1])

@@ -12,7 +12,7 @@ from ..states import ALPHA, members, prepared, sampled, sphere, started, state_o
 
 def test_draws_are_normal_and_cauchy_around_a_slot():
     s = prepared("lshade")
-    s.Successes.f[:], s.Successes.cr[:] = 0.3, 0.55
+    s.SuccessHistory.f[:], s.SuccessHistory.cr[:] = 0.3, 0.55
     f, cr = sampled(success_history.draw, s, lambda s: np.c_[s.draws.f, s.draws.cr], 100).T
     cauchy = stats.cauchy(0.3, 0.1)
     low, high = cauchy.cdf([0, 1])
@@ -27,8 +27,8 @@ def test_a_generation_leaves_its_weighted_lehmer_means_and_its_beaten_parents():
     gain = np.maximum(sphere(x) - values, 0)
     optimizer.tell(values)
     optimizer.ask()
-    assert s.Successes.f.tolist() == pytest.approx([gain @ f**2 / (gain @ f), *[0.5] * 5])
-    assert s.Successes.cr.tolist() == pytest.approx([gain @ cr**2 / (gain @ cr), *[0.5] * 5])
+    assert s.SuccessHistory.f.tolist() == pytest.approx([gain @ f**2 / (gain @ f), *[0.5] * 5])
+    assert s.SuccessHistory.cr.tolist() == pytest.approx([gain @ cr**2 / (gain @ cr), *[0.5] * 5])
     archive = s.population.x[len(x) : len(x) + s.population.archived, : s.box.dim]
     np.testing.assert_array_equal(archive, x[gain > 0])
 

@@ -1,4 +1,4 @@
-"""`auto`'s quasi-Newton searches, restarts and sampler, by what each alone can achieve."""
+"""`auto`'s local searches, restarts and CMA-ES, by what each alone can achieve."""
 
 import numpy as np
 import pytest

@@ -1,20 +1,20 @@
 """A regression over the newest points paid for, as in lq-CMA-ES (Hansen 2019).
 
-It is linear, then has squares, then all products, as the points allow. Its variables are the
-sampler's own, in which the samples are spread evenly.
+It is linear, then has squares, then all products, as the points allow. Its variables are the z of
+CMA-ES, in which the samples are spread evenly.
 """
 
 import math
 
 import numpy as np
 
-from ..engine.rows import clear
-from ..engine.state import State
-from ..support.jit import helper, inline
-from ..support.lanes import LANES
-from ..support.structs import Floats, Indices, Part, Setting, array, struct
-from .algebra import add_multiple, assign, count_up, dot, factor, solve_lower, solve_upper, sort
-from .findings import is_sound
+from ...engine.rows import clear
+from ...engine.state import State
+from ...support.jit import helper, inline
+from ...support.lanes import LANES
+from ...support.structs import Floats, Indices, Part, Setting, array, struct
+from ..algebra import add_multiple, assign, count_up, dot, factor, solve_lower, solve_upper, sort
+from ..state import is_usable
 
 _SURPLUS = 1.1  # points for each term
 _KEPT = 0.75  # the better share of the points, which is fitted
@@ -24,21 +24,21 @@ _COMPARED = 15
 
 
 @struct
-class Model(Part):
+class Surrogate(Part):
     stored_as = "Model"
 
     added: int  # the points lie in a ring
-    points: Floats = array("memory", "span_width")
-    values: Floats = array("memory")
+    points: Floats = array("training", "cma_width")
+    values: Floats = array("training")
     terms: int
     coefficients: Floats = array("term_width")
     # Working space:
-    local: Setting[Floats] = array("memory", "span_width")
-    order: Setting[Indices] = array("memory")
-    design: Setting[Floats] = array("memory", "term_width")
+    local: Setting[Floats] = array("training", "cma_width")
+    order: Setting[Indices] = array("training")
+    design: Setting[Floats] = array("training", "term_width")
     normal: Setting[Floats] = array("term_width", "term_width")
-    expected: Setting[Floats] = array(_COMPARED)
-    hessian: Setting[Floats] = array("span_width", "span_width")
+    predicted: Setting[Floats] = array(_COMPARED)
+    hessian: Setting[Floats] = array("cma_width", "cma_width")
 
     def is_valid(self, s: State, rows: int) -> bool:
         n = count_ordered(s)
@@ -62,17 +62,19 @@ def share_of(s: State, j: int, x: float) -> float:
 
 
 @helper
-def remember(s: State, row: int, model: Model) -> None:
+def remember(s: State, row: int, surrogate: Surrogate) -> None:
     """Keep the batch's point, as shares of the box."""
-    if not (model.points.shape[1] and is_sound(s, row)):
+    if not (surrogate.points.shape[1] and is_usable(s, row)):
         return
-    slot, model.added, k = model.added % len(model.values), model.added + 1, 0
-    model.values[slot] = s.batch.value[row]
+    slot, k = surrogate.added % len(surrogate.values), 0
+    surrogate.added += 1
+    surrogate.values[slot] = s.batch.value[row]
     for j in range(s.box.dim):
         if is_ordered(s, j):
             x = s.batch.x[row, j]
             x = np.rint(x) if s.box.integer[j] and not s.box.logarithmic[j] else x
-            model.points[slot, k], k = share_of(s, j, x), k + 1
+            surrogate.points[slot, k] = share_of(s, j, x)
+            k += 1
 
 
 @helper
@@ -90,100 +92,105 @@ def _expand(z: Floats, n: int, terms: int, out: Floats) -> None:
 
 
 @helper
-def predict(model: Model, z: Floats, n: int) -> float:
+def predict(surrogate: Surrogate, z: Floats, n: int) -> float:
     """On a scale of its own, which serves only to rank."""
-    _expand(z, n, model.terms, model.design[0])
-    return dot(model.design[0], model.coefficients)
+    _expand(z, n, surrogate.terms, surrogate.design[0])
+    return dot(surrogate.design[0], surrogate.coefficients)
 
 
 @inline
-def fit(model: Model, n: int) -> float:
+def fit(surrogate: Surrogate, n: int) -> float:
     """To the points in `local`. Returns Kendall's tau between it and the newest values."""
-    count, terms = min(model.added, len(model.values)), 0
+    count, terms = min(surrogate.added, len(surrogate.values)), 0
     for wanted in (n + 1, 2 * n + 1, (n + 1) * (n + 2) // 2):
-        if _SURPLUS * wanted <= count and wanted < len(model.coefficients):
+        if _SURPLUS * wanted <= count and wanted < len(surrogate.coefficients):
             terms = wanted
     used = min(count, max(int(_KEPT * count), int(_SURPLUS * terms) + 1))
-    is_fitted = terms > 0 and _set_design(model, n, terms, used) and _regress(model, terms, used)
-    model.terms = terms * is_fitted
-    return _agreement(model, n, min(count, _COMPARED)) if is_fitted else 0.0
+    is_fitted = (
+        terms > 0 and _set_design(surrogate, n, terms, used) and _regress(surrogate, terms, used)
+    )
+    surrogate.terms = terms if is_fitted else 0
+    return _kendall_tau(surrogate, n, min(count, _COMPARED)) if is_fitted else 0.0
 
 
 @inline
-def _set_design(model: Model, n: int, terms: int, used: int) -> bool:
+def _set_design(surrogate: Surrogate, n: int, terms: int, used: int) -> bool:
     """A weighted row for each of the best points: its terms, then its value from 0 to 1."""
-    values, order, count = model.values, model.order, min(model.added, len(model.values))
+    values, order = surrogate.values, surrogate.order
+    count = min(surrogate.added, len(values))
     count_up(order, count)
     sort(order, count, values, values)
     least, spread = values[order[0]], values[order[used - 1]] - values[order[0]]
     for rank in range(used):
-        row = model.design[rank]
-        _expand(model.local[order[rank]], n, terms, row)
+        row = surrogate.design[rank]
+        _expand(surrogate.local[order[rank]], n, terms, row)
         row[terms] = (values[order[rank]] - least) / spread
         assign(row, _TOP_WEIGHT - (_TOP_WEIGHT - 1.0) * rank / used, row)
     return 0.0 < spread < math.inf
 
 
 @inline
-def _regress(model: Model, terms: int, used: int) -> bool:
+def _regress(surrogate: Surrogate, terms: int, used: int) -> bool:
     """By the normal equations."""
-    normal, end = model.normal, terms - terms % LANES + LANES
+    normal, end = surrogate.normal, terms - terms % LANES + LANES
     for j in range(terms):
         clear(normal[j])
     for start in range(0, terms, LANES):  # these rows stay in the cache
         for i in range(used):
-            row = model.design[i]
+            row = surrogate.design[i]
             for j in range(start, min(start + LANES, terms)):
                 add_multiple(normal[j, start:end], row[j], row[start:])
     for j in range(terms):
         normal[j, j] += _RIDGE * normal[j, j] + 1e-300
     if not factor(normal, terms):
         return False
-    clear(model.coefficients)
+    clear(surrogate.coefficients)
     for j in range(terms):
-        model.coefficients[j] = normal[j, terms]
-    solve_upper(normal, terms, model.coefficients)
+        surrogate.coefficients[j] = normal[j, terms]
+    solve_upper(normal, terms, surrogate.coefficients)
     return True
 
 
 @inline
-def _agreement(model: Model, n: int, count: int) -> float:
-    values, total = model.values, 0.0
+def _kendall_tau(surrogate: Surrogate, n: int, count: int) -> float:
+    values, total = surrogate.values, 0.0
     for a in range(count):
-        row = (model.added - 1 - a) % len(values)
-        model.expected[a] = predict(model, model.local[row], n)
+        row = (surrogate.added - 1 - a) % len(values)
+        surrogate.predicted[a] = predict(surrogate, surrogate.local[row], n)
         for b in range(a):
-            other = values[(model.added - 1 - b) % len(values)]
-            agrees = (model.expected[a] < model.expected[b]) == (values[row] < other)
-            total += (2.0 * agrees - 1.0) * (values[row] != other)
+            other = values[(surrogate.added - 1 - b) % len(values)]
+            if values[row] != other:
+                agrees = (surrogate.predicted[a] < surrogate.predicted[b]) == (values[row] < other)
+                total += 1.0 if agrees else -1.0
     return 2.0 * total / (count * (count - 1))
 
 
 @inline
-def _factor_hessian(model: Model, n: int, damping: float) -> bool:
+def _factor_hessian(surrogate: Surrogate, n: int, damping: float) -> bool:
     """Factor H + damping I. Returns whether it is positive definite."""
-    c, hessian, at = model.coefficients, model.hessian, 2 * n + 1
+    c, hessian, at = surrogate.coefficients, surrogate.hessian, 2 * n + 1
     for j in range(n):
         clear(hessian[j])
-        hessian[j, j] = damping + (2.0 * c[1 + n + j] if model.terms > n + 1 else 0.0)
-        for k in range(j * (model.terms > 2 * n + 1)):
-            hessian[k, j] = c[at + k]
+        hessian[j, j] = damping + (2.0 * c[1 + n + j] if surrogate.terms > n + 1 else 0.0)
+        if surrogate.terms > 2 * n + 1:
+            for k in range(j):
+                hessian[k, j] = c[at + k]
         at += j
     return factor(hessian, n)
 
 
 @helper
-def find_minimum(model: Model, n: int, radius: float, z: Floats) -> None:
+def find_minimum(surrogate: Surrogate, n: int, radius: float, z: Floats) -> None:
     """Within the radius, by adding to the curvature until the minimum lies there."""
     damping = 0.0
     for _ in range(40):
         clear(z)
         for j in range(n):
-            z[j] = -model.coefficients[1 + j]
+            z[j] = -surrogate.coefficients[1 + j]
         pull = math.sqrt(dot(z, z)) / radius
-        if _factor_hessian(model, n, damping):
-            solve_lower(model.hessian, n, z)
-            solve_upper(model.hessian, n, z)
+        if _factor_hessian(surrogate, n, damping):
+            solve_lower(surrogate.hessian, n, z)
+            solve_upper(surrogate.hessian, n, z)
             if dot(z, z) <= radius * radius:
                 return
         damping = max(2.0 * damping, 0.02 * pull)

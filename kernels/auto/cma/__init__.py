@@ -1,0 +1,1 @@
+"""CMA-ES with a surrogate, by generations or as a stream."""

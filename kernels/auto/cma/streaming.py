@@ -1,0 +1,133 @@
+"""CMA-ES as a stream, for an asynchronous search: no sample waits for another.
+
+A generation is whichever samples arrive next, placed in the distribution as it is by then. It
+grows with the number in flight, so that a sample is at most a few generations old. Time is short
+here, not evaluations, so a surrogate that has earned it also adds a generation of its own.
+"""
+
+import math
+
+from ...engine.ranking import better
+from ...engine.rng import uniform
+from ...engine.rows import best_row, clear, offer
+from ...engine.state import State
+from ...support.jit import inline, kernel
+from ...support.structs import Floats, Part, Setting, array, struct
+from ..algebra import assign, count_up, sort
+from . import cmaes
+from .cmaes import CMAES
+from .distribution import adapt, transform, whiten
+from .surrogate import Surrogate, find_minimum, predict, remember, share_of
+
+MOST_OFFSPRING = 500
+_EARLY = 1000  # evaluations per variable
+_EARLY_SHARE, _LATE_SHARE = 0.9, 0.5  # of the trials; the population has the rest
+_OFFSPRING = 0.4  # over the number in flight
+_CANDIDATES = 3  # for one sample
+_USEFUL, _TRUSTED = 0.5, 0.8  # Kendall's tau, to choose among candidates and to rank a generation
+
+
+@struct
+class CMAStream(Part):
+    stored_as = "Stream"
+
+    credit: float  # towards its next turn
+    unfitted: int  # values since the surrogate was fitted
+    agreement: float  # of the surrogate with the newest values
+    is_minimum_due: bool
+    # Working space:
+    candidate: Setting[Floats] = array("cma_width")  # a z
+    arrival: Setting[Floats] = array("cma_width")  # the latest point, as shares of the box
+
+
+@kernel
+def propose(s: State, stream: CMAStream, cma: CMAES, surrogate: Surrogate) -> bool:
+    """The surrogate's minimum after each fit, and otherwise a sample."""
+    g = cma.distribution
+    share = _EARLY_SHARE if s.tally.spent < _EARLY * s.box.dim else _LATE_SHARE
+    stream.credit = min(stream.credit, 1.0) + share
+    if stream.credit < 1.0 or not (cma.is_running or _start(s, stream, cma, surrogate)):
+        return False
+    stream.credit -= 1.0
+    spare = len(g.order) - 1
+    if stream.is_minimum_due:
+        stream.is_minimum_due = False
+        find_minimum(surrogate, g.dim, cmaes.RADIUS * math.sqrt(g.dim), g.z[spare])
+    else:
+        _draw(s, stream, surrogate, g.dim, g.z[spare])
+    transform(g, spare)
+    cmaes.put_point(s, cma, g.y[spare], s.batch.x[0])
+    return offer(s.batch, 0, 1)
+
+
+@kernel
+def accept(
+    s: State, first: int, last: int, stream: CMAStream, cma: CMAES, surrogate: Surrogate
+) -> None:
+    g, i, point = cma.distribution, cma.done, stream.arrival
+    if not cma.is_running:
+        return
+    for k in range(g.dim):
+        point[k] = share_of(s, cma.free[k], s.batch.x[first, cma.free[k]])
+        g.y[i, k] = (point[k] - g.mean[k]) / g.sigma
+    whiten(g, point, g.z[i])
+    cma.value[i] = value = s.batch.value[first]
+    cma.violation[i] = violation = s.batch.violation[first]
+    if better(value, violation, cma.best, cma.best_violation):
+        cma.best, cma.best_violation, cma.stale = value, violation, 0
+    remember(s, first, surrogate)
+    cma.done += 1
+    stream.unfitted += 1
+    if cma.done == g.offspring:
+        _end_generation(s, cma, surrogate)
+    if cma.is_running and (cma.done == 0 or 2 * stream.unfitted >= g.offspring):
+        stream.agreement, stream.unfitted = cmaes.refit(g, surrogate), 0
+        stream.is_minimum_due = surrogate.terms > 0 and stream.agreement >= 0.0
+
+
+@inline
+def _start(s: State, stream: CMAStream, cma: CMAES, surrogate: Surrogate) -> bool:
+    """Under constraints, the workers are better spent on local searches and the population."""
+    g, best = cma.distribution, best_row(s.population)
+    has_begun = s.progress.generations > 0 and s.population.violation[best] == 0.0
+    if not (has_begun and len(cma.free)) or s.batch.constraint_count:
+        return False
+    least = cmaes.offspring_for(0, s.box.dim) << min(cma.runs, 10)
+    size = min(len(g.order) - 1, max(least, int(_OFFSPRING * s.progress.in_flight)))
+    stream.agreement, stream.is_minimum_due = 0.0, False
+    cma.done, cma.until = 0, 2**62
+    return cmaes.start(s, cma, surrogate, size)
+
+
+@inline
+def _draw(s: State, stream: CMAStream, surrogate: Surrogate, n: int, z: Floats) -> None:
+    """The best of a few by the surrogate, if that is of use."""
+    candidate, least, is_ranked = stream.candidate, math.inf, stream.agreement >= _USEFUL
+    for attempt in range(_CANDIDATES if is_ranked else 1):
+        clear(candidate)
+        for k in range(n):
+            candidate[k] = math.sqrt(6.0) * (uniform(s.random) - uniform(s.random))
+        expected = predict(surrogate, candidate, n) if is_ranked else 0.0
+        if attempt == 0 or expected < least:
+            least = expected
+            assign(z, 1.0, candidate)
+
+
+@inline
+def _end_generation(s: State, cma: CMAES, surrogate: Surrogate) -> None:
+    g = cma.distribution
+    count_up(g.order, g.offspring)
+    sort(g.order, g.offspring, cma.violation, cma.value)
+    is_trusted = cmaes.refit(g, surrogate) >= _TRUSTED
+    cma.is_running = cmaes.is_promising(s, cma) and adapt(g)
+    if cma.is_running and is_trusted:
+        cma.uses_surrogate = True
+        cmaes.draw(s, cma, surrogate)
+        if surrogate.terms:
+            for k in range(g.offspring):
+                cma.predicted[k] = predict(surrogate, g.z[k], g.dim)
+        count_up(g.order, g.offspring)
+        sort(g.order, g.offspring, cma.predicted, cma.predicted)
+        cma.is_running = surrogate.terms == 0 or adapt(g)
+    cma.done = 0
+    cmaes.move_centre(s, cma)

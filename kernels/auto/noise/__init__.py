@@ -1,0 +1,1 @@
+"""Noisy values: estimating the noise level, and resampling the answer."""
