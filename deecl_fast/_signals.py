@@ -22,6 +22,9 @@ class _Shield(threading.local):
 
     def __exit__(self, *_: Any) -> None:
         self.depth -= 1
+        self.raise_postponed()
+
+    def raise_postponed(self) -> None:
         if self.postponed and not self.depth:
             kind, self.postponed = self.postponed, None
             raise kind
@@ -53,6 +56,7 @@ def deferred_termination() -> Iterator[None]:
             stack.enter_context(_handling(signal.SIGINT, signal.default_int_handler, _interrupt))
             for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
                 stack.enter_context(_handling(number, signal.SIG_DFL, terminate))
+            stack.enter_context(_catching_lost_signals())
             yield
     finally:
         if received:
@@ -69,6 +73,27 @@ def _handling(number: int, usual: Any, handler: Any) -> Iterator[None]:
     finally:
         if is_ours and signal.getsignal(number) is handler:
             signal.signal(number, usual)
+
+
+@contextlib.contextmanager
+def _catching_lost_signals() -> Iterator[None]:
+    """Python drops an exception that is raised in a finalizer, so ours is postponed instead."""
+    usual = sys.unraisablehook
+
+    def hook(lost: Any) -> None:
+        if lost.exc_type in (KeyboardInterrupt, _Terminated):
+            uninterrupted.postponed = lost.exc_type
+        else:
+            usual(lost)
+
+    if threading.current_thread() is threading.main_thread():
+        sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        if sys.unraisablehook is hook:
+            sys.unraisablehook = usual
+    uninterrupted.raise_postponed()
 
 
 def _interrupt(*_: Any) -> None:

@@ -19,7 +19,7 @@ from .._objective.fingerprint import fingerprint_of
 from .._objective.function import Objective
 from .._search.result import Status
 from .._search.search import Search
-from .._signals import deferred_termination
+from .._signals import deferred_termination, uninterrupted
 from .._storage import Saver
 from .._storage.log import Log, open_log
 from .._workers import parse_workers
@@ -133,6 +133,7 @@ class Driver:
             if self._is_watched and self.serve(start):
                 self._drain()
             search.advance()
+            uninterrupted.raise_postponed()
             if callback:
                 self._call_back(callback, 0 if progress.generations > done else gap)
         self._drain()

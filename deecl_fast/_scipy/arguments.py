@@ -22,7 +22,7 @@ _RNG_POSITION = 9
 _ENTROPY = object()  # stands for `rng=None`, which unlike no `rng` ignores `np.random.seed`
 
 
-class Limits(NamedTuple):
+class StopSettings(NamedTuple):
     budget: int
     generations: int
     tol: float
@@ -153,14 +153,14 @@ def with_population(method: methods.Method, **settings: Any) -> methods.Method:
 
 def parse_limits(
     method: methods.Method, size: int, maxiter: Any, max_evals: Any, tol: Any, atol: Any
-) -> Limits:
+) -> StopSettings:
     tolerances = _checks.real("tol", _scalar(tol)), _checks.real("atol", _scalar(atol))
     generations = _parse_maxiter(_scalar(maxiter))
     budget = _checks.MAX_COUNT if max_evals is None else _checks.count("max_evals", max_evals)
     if not method._plans_for_budget:
-        return Limits(budget, generations, *tolerances, budget_is_maxiter=False)
+        return StopSettings(budget, generations, *tolerances, budget_is_maxiter=False)
     points = (generations + 1) * size  # its generations vary in size, so `maxiter` becomes a budget
-    return Limits(min(budget, points), _checks.MAX_COUNT, *tolerances, points < budget)
+    return StopSettings(min(budget, points), _checks.MAX_COUNT, *tolerances, points < budget)
 
 
 def _parse_maxiter(maxiter: Any) -> int:

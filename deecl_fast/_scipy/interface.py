@@ -123,7 +123,7 @@ def differential_evolution(
 
 
 def _solve(
-    driver: Driver, limits: arguments.Limits, solver: Solver | bool, reporter: Reporter
+    driver: Driver, limits: arguments.StopSettings, solver: Solver | bool, reporter: Reporter
 ) -> OptimizeResult:
     search, space = driver.search, driver.search.setup.space
     reserve = (
@@ -140,7 +140,7 @@ def _solve(
     return reporter.final(message, polished)
 
 
-def _why_stopped(driver: Driver, limits: arguments.Limits) -> str:
+def _why_stopped(driver: Driver, limits: arguments.StopSettings) -> str:
     if driver.search.stop.request is Status.CALLBACK:
         return STOPS[Status.CALLBACK]
     if driver.search.progress.converged:

@@ -47,7 +47,10 @@ def is_false_start(search: Search) -> bool:
     tally, awaiting = search.tally, search.columns.status[search.batch.taken : search.batch.last]
     if tally.evaluations.any() or (awaiting == EVALUATED).any():
         return False
-    return tally.failed + (awaiting == FAILED).sum() >= (_limit(search) or search.max_evals)
+    failures, limit = tally.failed + (awaiting == FAILED).sum(), _limit(search)
+    if limit is None:
+        return failures > 0 and not search.advance()
+    return failures >= limit
 
 
 def _limit(search: Search) -> int | None:

@@ -11,6 +11,7 @@ from itertools import product
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from .. import _checks, _memory, methods, problems
+from .._introspection import function_name
 from .._search.search import EVALS_PER_VARIABLE
 from .._search.seeds import Seed, parse_seed
 from ..methods import Method
@@ -96,11 +97,6 @@ def _target_error(given: Any, problem: Problem) -> float | None:
     if problem.optimum is None:
         raise ValueError(f"target_error = {given} needs an optimum, which {problem!r} lacks")
     return error
-
-
-def function_name(function: Any) -> str:
-    function = getattr(function, "func", function)  # of a functools.partial
-    return getattr(function, "__name__", type(function).__name__)
 
 
 def _parse_problems(given: Any) -> dict[str, Problem]:

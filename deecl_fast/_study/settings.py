@@ -1,27 +1,18 @@
 """Problems and methods as plain data, and whether stored data describes the same ones."""
 
 import dataclasses
-import functools
-import hashlib
-import inspect
 import json
-import numbers
 import re
-import sys
-from collections.abc import Iterator, Mapping
-from types import CodeType
 from typing import Any
 
-import numpy as np
-
 from .. import _introspection, methods
-from .._checks import brief, native
+from .._checks import brief
 from .._objective.constraints import as_list, fingerprint, parse_constraints
 from .._objective.fingerprint import fingerprint_of
 from .._search.variables import label
 from ..methods import Method
 from ..problems import _BuiltIn
-from .plan import Plan, ProblemSpec, Solver, function_name
+from .plan import Plan, ProblemSpec, Solver
 from .records import Settings, StudyData
 
 
@@ -52,13 +43,17 @@ def _describe_problem(spec: ProblemSpec) -> Settings:
         "options": [[j, *map(label, options)] for j, options in space.options.items()],
         "constraints": fingerprint(parse_constraints(problem.constraints, space)),
         "fingerprint": fingerprint_of(problem, (), as_list(problem.constraints)),
-    } | ({} if built_in else _describe_function(problem.fun, problem.args))
+    } | ({} if built_in else _introspection.describe_function(problem.fun, problem.args))
 
 
 def _describe_method(method: Method | Solver) -> Settings:
     if isinstance(method, Method):
         return json.loads(json.dumps({"method": method.name, **dataclasses.asdict(method)}))
-    return {"method": None, "fingerprint": fingerprint_of(method), **_describe_function(method, ())}
+    return {
+        "method": None,
+        "fingerprint": fingerprint_of(method),
+        **_introspection.describe_function(method, ()),
+    }
 
 
 def difference(stored: Settings, wanted: Settings) -> str | None:
@@ -94,50 +89,3 @@ def _contrast(name: str, stored: Any, wanted: Any) -> str:
         j = next(j for j, pair in enumerate(stored) if pair != wanted[j])
         return _contrast(f"bounds[{j}]", stored[j], wanted[j])
     return f"{name} = {brief(stored)}, not {brief(wanted)}"
-
-
-def _describe_function(function: Any, args: tuple[Any, ...]) -> Settings:
-    """Stored studies hold these digests, so the way of computing them must not change."""
-    data: list[Any] = [args]
-    if isinstance(function, functools.partial):
-        function, data = function.func, [args, function.args, function.keywords]
-    code = getattr(inspect.unwrap(function), "__code__", None)
-    return {
-        "function": function_name(function),
-        "args": f"data with digest {_digest(data)}",
-        "code": code and {sys.implementation.cache_tag: _digest(code)},
-    }
-
-
-def _digest(value: Any) -> str:
-    digest = hashlib.sha256()
-    for part in _parts(value, ()):
-        digest.update(part if isinstance(part, bytes) else ascii(part).encode())
-    return digest.hexdigest()[:16]
-
-
-def _parts(value: Any, parents: tuple[int, ...]) -> Iterator[Any]:
-    """The content of data or code, in a form that is the same in every process."""
-    value = native(value)
-    if value is None or isinstance(value, numbers.Number | str | bytes):
-        yield [value]
-    elif hasattr(value, "__array__") and not isinstance(value, type):
-        array = np.asarray(value)
-        yield array.shape, array.dtype.str
-        yield from _parts(array.tolist(), parents) if array.dtype.hasobject else [array.tobytes()]
-    elif id(value) not in parents and (members := _members(value)) is not None:
-        yield len(members)
-        for member in members:
-            yield from _parts(member, (*parents, id(value)))
-    else:
-        yield function_name(value)
-
-
-def _members(value: Any) -> list[Any] | None:
-    if isinstance(value, CodeType):
-        return [value.co_code, value.co_consts, value.co_names]
-    if isinstance(value, Mapping):
-        return sorted(value.items(), key=lambda item: _digest(item[0]))
-    if isinstance(value, set | frozenset):
-        return sorted(value, key=_digest)
-    return list(value) if isinstance(value, list | tuple) else None

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._signals import uninterrupted
 from .transport import Failure, Missing, Payload, PayloadRef
 
 POLL = 0.1  # seconds; a wait without a timeout ignores Ctrl-C on Windows
@@ -83,6 +84,7 @@ class Pool:
 
     def collect(self) -> None:
         """Wait a moment for a task to end, and take all that have."""
+        uninterrupted.raise_postponed()
         timeout = POLL if self._sent else 0.0
         while future := self._next_finished(timeout):
             if future in self._sent:  # otherwise it was recalled

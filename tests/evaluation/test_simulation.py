@@ -1,5 +1,6 @@
 """A Python function that raises, hangs and crashes."""
 
+import math
 import os
 import signal
 import subprocess
@@ -197,7 +198,7 @@ def test_in_a_study_with_our_methods_and_the_users():
 
 
 @other_objective
-@pytest.mark.parametrize("known", [None, ([[5]], [5.0]), "log"])
+@pytest.mark.parametrize("known", [None, ([[5]], [math.nan]), "log"])
 def test_after_a_typo_the_same_call_starts_afresh(known, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     options = {"bounds": [de.Integer(1, 30)], "checkpoint": "run", "log": "log", "known": known}
@@ -205,6 +206,19 @@ def test_after_a_typo_the_same_call_starts_afresh(known, tmp_path, monkeypatch):
         solve(de.Simulation(lambda x: 1 / 0, cache=True), x0=[1], **options)
     result = solve(de.Simulation(lambda x: x[0], cache=True), **options)
     assert (result.fun, result.nfailed) == (1, 0) and len(pd.read_csv("log")) == result.nfev
+
+
+@other_objective
+def test_so_it_does_where_a_known_value_has_let_the_typo_run_on(tmp_path):
+    options = {
+        "bounds": [de.Integer(1, 30)],
+        "known": ([[5]], [5.0]),
+        "checkpoint": tmp_path / "run",
+    }
+    broken = solve(de.Simulation(lambda x: 1 / 0, cache=True), x0=[1], **options)
+    assert broken.nfailed > 0 and (broken.fun, broken.nfev) == (5, 0)
+    result = solve(de.Simulation(lambda x: x[0], cache=True), **options)
+    assert (result.fun, result.nfailed) == (1, 0)
 
 
 @other_objective

@@ -63,3 +63,22 @@ def test_a_handler_of_the_users_is_left_alone(tmp_path):
     finally:
         signal.signal(signal.SIGTERM, before)
     assert seen == [True]
+
+
+def test_ctrl_c_within_a_finalizer_is_not_lost(tmp_path):
+    class Garbage:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    def objective(x):
+        if next(count) == 21:
+            Garbage()
+        return sphere(x)
+
+    count, before = itertools.count(), signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt) as caught:
+            solve(objective, checkpoint=tmp_path / "run", max_evals=10**6)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert 21 < caught.value.deecl_result.nfev == saved_count(tmp_path / "run") < 10**6
