@@ -36,6 +36,8 @@ class Recorder:
         search.cache.keeps_new_points = bool(simulation and simulation._cache)
         self._attempts: dict[int, int] = {}  # of the trials that are to be tried again
         self._margins: dict[int, tuple[float, ...]] = {}  # of `constraints=`, until the value comes
+        self._keeps_margins = search.layout.recipe.reads_constraints or search.cache.is_used
+        self._is_plain_by_batch = self.is_plain and not search.asynchronous
 
     @property
     def is_plain(self) -> bool:
@@ -53,31 +55,39 @@ class Recorder:
 
     def screen(self, ids: Sequence[int]) -> Sequence[int]:
         """The trials that meet `constraints=`. The others are settled without the objective."""
-        constraints = self.constraints
-        if constraints is None or not ids:
+        if self.constraints is None or not ids:
             return ids
-        wants_margins = self.search.layout.recipe.reads_constraints or self.search.cache.is_used
-        feasible = []
-        for id, violation in zip(ids, constraints.judge(self._scheduler.points(ids)), strict=True):
-            if wants_margins:
-                self._margins[id] = tuple(constraints.margins.tolist())
-            if violation > 0:
-                self.tell(id, skipped(violation))
-            else:
-                feasible.append(id)
-        return feasible
+        violations = self.constraints.judge(self._scheduler.points(ids))
+        return [id for id, total in zip(ids, violations, strict=True) if self._admits(id, total)]
+
+    def is_feasible(self, id: int, point: Floats) -> bool:
+        """As `screen`, for one trial."""
+        return self.constraints is None or self._admits(id, self.constraints.violation(point))
+
+    def _admits(self, id: int, violation: float) -> bool:
+        if self._keeps_margins and self.constraints:
+            self._margins[id] = tuple(self.constraints.margins.tolist())
+        if violation > 0:
+            self.tell(id, skipped(violation))
+        return not violation > 0
 
     def tell_all(self, ids: Sequence[int], answers: Any) -> list[int]:
         """Returns the trials that are to be tried again."""
         are_numbers = not isinstance(answers, list) or Evaluation not in map(type, answers)
-        if are_numbers and self.is_plain and not (self._margins or self.search.asynchronous):
+        if are_numbers and not self._margins and self._is_direct():
             self._scheduler.tell_values(ids, answers)
             return []
         return [id for id, answer in zip(ids, answers, strict=True) if not self.tell(id, answer)]
 
     def tell(self, id: int, answer: Answer) -> bool:
         """Returns False if the trial is to be tried again."""
-        scheduler, evaluation = self._scheduler, as_evaluation(answer)
+        scheduler = self._scheduler
+        if self._is_direct() and not (isinstance(answer, Evaluation) and answer.outputs):
+            evaluation = answer if isinstance(answer, Evaluation) else Evaluation(value=answer)
+            evaluation.id, evaluation.constraints = id, self._margins.pop(id, ())
+            scheduler.tell(evaluation)
+            return True
+        evaluation = as_evaluation(answer)
         evaluation.id, evaluation.point = id, scheduler.point(id)
         evaluation.phase, evaluation.constraints = scheduler.phase(id), self._margins.get(id, ())
         with uninterrupted:
@@ -99,6 +109,10 @@ class Recorder:
         self._record(evaluation)
         self.search.count_outside(evaluation)
         return evaluation
+
+    def _is_direct(self) -> bool:
+        """Whether a value need only be written into its row of the batch."""
+        return self._is_plain_by_batch and not (self.log or self.search.metadata.infos)
 
     def _complete(self, evaluation: Evaluation) -> bool:
         """Returns False if it has failed, and has attempts left."""

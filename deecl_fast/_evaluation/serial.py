@@ -39,9 +39,9 @@ class SerialLoop(Evaluator):
             queue += recorder.ask()
         if not queue:
             return False
-        if ids := recorder.screen([queue.popleft()]):
-            answer = self.objective(self.search.scheduler.point(ids[0]))
-            queue.extendleft(recorder.tell_all(ids, [answer]))
+        point = self.search.scheduler.point(id := queue.popleft())
+        if recorder.is_feasible(id, point) and not recorder.tell(id, self.objective(point)):
+            queue.appendleft(id)
         return True
 
     def _run_many(self) -> bool:

@@ -86,16 +86,23 @@ class Constraints:
         return self.is_compiled and all(function.suits_threads for function in functions)
 
     def violation(self, x: Floats) -> float:
-        return next(self.judge(x[None, :]))
+        if self._by_columns:
+            return next(self.judge(x[None, :]))
+        total = self._violation(self.rules, x)
+        for part in self._interpreted:
+            total += _excess(self.rules, part, part.values(x))
+        return total
 
     def judge(self, points: Floats) -> Iterator[float]:
         """Each point's violation. Until the next one, `margins` holds its single constraints."""
-        parts, rules = self._interpreted, self.rules
-        together = [part.values(points.T).T for part in parts] if self._by_columns else None
+        if not self._by_columns:
+            yield from map(self.violation, points)
+            return
+        together = [part.values(points.T).T for part in self._interpreted]
         for i, x in enumerate(points):
-            total = self._violation(rules, x)
-            for k, part in enumerate(parts):
-                total += _excess(rules, part, together[k][i] if together else part.values(x))
+            total = self._violation(self.rules, x)
+            for part, values in zip(self._interpreted, together, strict=True):
+                total += _excess(self.rules, part, values[i])
             yield total
 
     @property

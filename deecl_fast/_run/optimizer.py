@@ -76,6 +76,7 @@ class Optimizer:
     def _adopt(self, search: Search) -> None:
         self._search, self._recorder = search, Recorder(search)
         self._unasked: collections.deque[int] = collections.deque()  # of a batch, for `ask_one`
+        self._asked: Sequence[int] = ()  # by the latest `ask`
         self._origin: tuple[Path, bytes | None] | None = None
         self._lock: LogLock | None = None
 
@@ -104,7 +105,7 @@ class Optimizer:
         metadata, ids = self._search.metadata, self._batch()
         if metadata.log:
             metadata.handed = dict.fromkeys(ids, time()) | metadata.handed
-        metadata.asked = True
+        metadata.asked, self._asked = True, ids
         return self._search.scheduler.points(ids)
 
     def tell(
@@ -119,7 +120,7 @@ class Optimizer:
         metadata, scheduler = self._search.metadata, self._search.scheduler
         if not metadata.asked:
             raise RuntimeError("tell() without ask(): no points are waiting for their values")
-        ids = self._batch()
+        ids = self._asked if len(self._asked) == len(scheduler.pending) > 0 else self._batch()
         told = parse_values(values, len(ids))
         if violations is None and not (isinstance(told, list) or metadata.log):
             scheduler.tell_values(ids, told)
@@ -159,6 +160,7 @@ class Optimizer:
         answer = parse_value(value)
         with self._logging():
             self._tell([id], [answer])
+        self._asked = ()
         self._search.metadata.asked &= bool(self._search.scheduler.pending)
 
     def _require_batches(self, name: str) -> None:
@@ -175,9 +177,12 @@ class Optimizer:
         return scheduler.pending
 
     def _batch(self) -> Sequence[int]:
-        """As a range where it can be, which is quicker to look up."""
-        ids = [*self._due()]
-        return range(ids[0], ids[-1] + 1) if ids and ids[-1] - ids[0] < len(ids) else ids
+        """All that are due: as the scheduler gives them if they are all new, which is quicker."""
+        scheduler = self._search.scheduler
+        if scheduler.pending:
+            return [*self._due()]
+        self._unasked.clear()
+        return self._recorder.ask()
 
     def _is_handed_out(self, id: int) -> bool:
         metadata = self._search.metadata

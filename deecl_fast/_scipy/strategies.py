@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._search.assembly import compiled
-from .._search.batches import points_of
 from .._search.recipes import GENERATION, Recipe, Task, recipe_for
 from .._search.space import Space
 from ..kernels import bounds
@@ -70,20 +69,21 @@ class CustomTrials:
 
     def _trials(self, state: State, rng: Any) -> list[Floats]:
         population, size, dim = state.population, state.population.size, self.space.dim
-        best = best_first(population.value[:size], population.violation[:size])[0]
-        for array in (population.x, population.value, population.violation):
-            array[[0, best]] = array[[best, 0]]
-        members = self.space.rounded(population.x[:size, :dim])
+        x, values, violations = population.x, population.value, population.violation
+        if best := best_first(values[:size], violations[:size])[0]:
+            for array in (x, values, violations):
+                array[[0, best]] = array[[best, 0]]
+        members = self.space.rounded(x[:size, :dim])
         rows = range(state.batch.first, state.batch.last)
         return [_as_trial(self.strategy(row, members, rng=rng), dim) for row in rows]
 
     def _write(self, state: State, trials: list[Floats]) -> None:
-        x, points = state.batch.x[:, : self.space.dim], points_of(state)
-        repair = compiled(bounds.repair).entry_point
-        for row, trial in enumerate(trials, state.batch.first):
-            x[row] = trial
+        batch, dim, repair = state.batch, self.space.dim, compiled(bounds.repair).entry_point
+        for row, trial in enumerate(trials, batch.first):
+            batch.x[row, :dim] = trial
             repair(state, row, row)
-            points[row] = self.space.rounded(x[row])
+            if not self.space.is_plain:
+                batch.shown[row, :dim] = self.space.rounded(batch.x[row, :dim])
 
 
 def _as_trial(returned: Any, dim: int) -> Floats:

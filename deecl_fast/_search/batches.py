@@ -37,14 +37,15 @@ class BatchScheduler(Scheduler):
             first = self._batch.taken
             if self.pending and first + count <= self._listed:
                 break
-            self._listed = first + count
+            self._listed = end = first + count
             if self._propose and self._layout.stages[self._state.progress.stage].in_python:
                 self._propose()
-            if not (self.pending or self._cache.is_used or any(self._status[first : self._listed])):
-                ids = range(self._tally.spent, self._tally.spent + count)
-                self.pending = dict(zip(ids, range(first, self._listed), strict=True))
+            is_untouched = self._status[first:end].tobytes().count(MISSING) == count
+            if is_untouched and not (self.pending or self._cache.is_used):
+                ids = range(spent := self._tally.spent, spent + count)
+                self.pending = dict(zip(ids, range(first, end)))  # noqa: B905  (strict is slower)
                 return ids
-            new += self._list(first, self._listed)
+            new += self._list(first, end)
         return new
 
     def _list(self, first: int, end: int) -> list[int]:
@@ -76,6 +77,8 @@ class BatchScheduler(Scheduler):
         return self._points[self.pending[id]]
 
     def points(self, ids: Sequence[int]) -> Floats:
+        if len(ids) == 1:
+            return self._points[self.pending[ids[0]], None].copy()
         return self._points[self._rows(ids)].copy()
 
     def phase(self, id: int) -> str:
