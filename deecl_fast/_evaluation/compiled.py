@@ -11,7 +11,7 @@ from ..kernels.engine.state import State
 from .evaluator import SLICE, Evaluator
 from .recorder import Recorder
 
-_GROWTH = 16  # from one step of the loop to the next, at most
+GROWTH = 16  # from one step of the loop to the next, at most
 
 
 class CompiledLoop(Evaluator):
@@ -35,7 +35,7 @@ class CompiledLoop(Evaluator):
         while self._step() and not (until and perf_counter() >= until):
             pass
 
-    def _step(self) -> int:
+    def _step(self, most_growth: int = GROWTH) -> int:
         """Run the loop once, and size the next step. Returns what is due."""
         search, tally = self.search, self.search.tally
         spent, start = tally.spent, perf_counter()
@@ -45,7 +45,7 @@ class CompiledLoop(Evaluator):
             self._blame_next_point(error)
             raise
         due = search.advance()
-        growth = min(_GROWTH, SLICE / max(perf_counter() - start, 1e-9))
+        growth = min(most_growth, SLICE / max(perf_counter() - start, 1e-9))
         self._quota = int((tally.spent - spent) * growth) or 1
         self._call_quota = int(calls * growth) or 1
         return due

@@ -1,17 +1,18 @@
 """Evaluation of a compiled objective on several threads."""
 
+import contextlib
 import functools
-import math
 from dataclasses import dataclass
 from time import perf_counter
 from typing import NoReturn
 
 from .._objective.function import Objective
 from .._search.evaluation import Answer
+from .._signals import deferred_termination
 from .._workers import cores
 from ..kernels.engine.state import MISSING
 from ..kernels.support.structs import Floats
-from .compiled import CompiledLoop
+from .compiled import GROWTH, CompiledLoop
 from .dispatcher import Dispatcher
 from .evaluator import SLICE
 from .recorder import Recorder
@@ -24,6 +25,10 @@ _START = 0.003  # the least of a run's work that is worth starting one
 _USES_BLAS = 20e-6  # a shorter call is too small for BLAS to use its threads on
 _LONG = 200e-6  # calls this long dwarf any waiting, so they get all the threads asked for
 _EXPENSIVE = SLICE  # calls this long go to the dispatcher
+_GLANCE = 50e-6  # the shortest step of the serial loop that tells its pace
+_RETIMING = 0.3  # in the serial loop; its limit halves in this time, as one timing may mislead
+# Ratios:
+_LEAST_PART = 0.5  # of one thread's time that the objective must take, as the engine is serial
 _SLOWDOWN = 2.0  # of the serial loop, after which the objective is timed again
 
 
@@ -38,19 +43,19 @@ class _Timing:
 
 
 class ThreadedLoop(CompiledLoop):
-    """It times the objective in the shared loop, where it uses as many threads as pay.
+    """It starts in the serial loop, which the cheapest objectives never leave.
 
-    The cheapest objectives go to the serial loop, which reads no clock. Expensive ones go to the
+    Others are timed in the shared loop, on as many threads as pay. Expensive ones go to the
     dispatcher, which leaves the calling thread free to save each value, and to stop at any moment.
     """
 
     def __init__(self, recorder: Recorder, objective: Objective, workers: int) -> None:
         super().__init__(recorder, objective)
         self._workers = min(workers, self.search.layout.sizes["capacity"])
-        self._threads = WorkerThreads(self.search, self._arguments, self._types, self._workers)
+        self._cleanup = contextlib.ExitStack()
         self._tuner, self._timing = ThreadTuner(), _Timing()
         self._cost = _EXPENSIVE  # of a point, to one thread
-        self._serial_pace: float | None = None  # while the serial loop runs: the pace expected
+        self._pace_limit: float | None = 2 * _SHARE / self._batch_size  # while the serial loop runs
         self._dispatcher: Dispatcher | None = None  # while calls are expensive
         self._expensive_at = 0  # what had been spent at the latest such call
         self._is_urgent = False
@@ -58,21 +63,34 @@ class ThreadedLoop(CompiledLoop):
     def run_slice(self, until: float | None) -> None:
         if self._dispatcher:
             self._run_dispatcher(self._dispatcher, until)
-        elif self._serial_pace:
-            self._run_serial(self._serial_pace)
+        elif self._pace_limit:
+            self._run_serial(self._pace_limit, until)
         else:
             self._run_shared()
 
-    def _run_serial(self, expected_pace: float) -> None:
-        tally, timing, self._is_urgent = self.search.tally, self._timing, True
-        spent, start = tally.spent, perf_counter()
-        self._step()
-        timing.seconds += perf_counter() - start
-        timing.points += tally.spent - spent
-        if timing.seconds >= SLICE and timing.points:
-            self._timing = _Timing()
-            if (pace := timing.seconds / timing.points) > _SLOWDOWN * expected_pace:
-                self._serial_pace, self._cost = None, pace
+    @functools.cached_property
+    def _threads(self) -> WorkerThreads:
+        self._cleanup.enter_context(deferred_termination())
+        threads = WorkerThreads(self.search, self._arguments, self._types, self._workers)
+        self._cleanup.callback(threads.close)
+        return threads
+
+    def _run_serial(self, pace_limit: float, until: float | None) -> None:
+        """The first steps grow slowly, as one quick call says little about the next."""
+        tally, self._is_urgent = self.search.tally, True
+        while True:
+            spent, start = tally.spent, perf_counter()
+            is_due = self._step(min(2 * self._quota, GROWTH))
+            now = perf_counter()
+            pace = (now - start) / max(1, tally.spent - spent)
+            if now - start >= _GLANCE and pace > pace_limit:
+                break
+            pace_limit = self._pace_limit = pace_limit * 0.5 ** min(1.0, (now - start) / _RETIMING)
+            if not is_due or (until and now >= until):
+                return
+        self._pace_limit, self._cost = None, pace
+        if pace >= _LONG:
+            self._plan(pace)
 
     def _run_shared(self) -> None:
         threads, tuner, timing = self._threads, self._tuner, self._timing
@@ -109,21 +127,22 @@ class ThreadedLoop(CompiledLoop):
             batch.status[rest], batch.violation[rest] = MISSING, 0.0
 
     def _plan(self, pace: float) -> None:
-        cost, tuner = self._cost, self._tuner
+        cost, tuner, threads = self._cost, self._tuner, self._threads
         if cost >= _EXPENSIVE:
             self._dispatcher = Dispatcher(self.recorder, self.objective, self._workers)
             self._expensive_at = self.search.tally.spent
             return
-        tuner.review(pace, cost, most := self._most_threads())
+        is_minor = tuner.threads == 1 and cost < min(_LEAST_PART * pace, _LONG)
+        is_cheap = is_minor or cost * self._batch_size < 2 * _SHARE
+        tuner.review(pace, cost, most := 1 if is_cheap else self._most_threads())
         if cost >= _LONG:
             tuner.settle(most)
         if tuner.threads > 1:
-            self._threads.grow(tuner.threads)
+            threads.grow(tuner.threads)
             if cost >= _USES_BLAS and self not in cores.blas.limits:  # which takes a millisecond
                 cores.blas.limit(self, cores.share(self._workers))
-        elif cost * self._batch_size < 2 * _SHARE:
-            self._serial_pace, self._quota = pace, math.ceil(SLICE / pace / 10)
-            self._call_quota = 1 if self.recorder.constraints else self._quota  # few may be called
+        elif is_cheap:
+            self._pace_limit, self._quota, self._call_quota = _SLOWDOWN * pace, 1, 1
 
     def _most_threads(self) -> int:
         search, cost = self.search, self._cost
@@ -181,4 +200,4 @@ class ThreadedLoop(CompiledLoop):
                 self._dispatcher.close(abandon)
         finally:
             cores.blas.release(self)
-            self._threads.close()
+            self._cleanup.close()

@@ -10,7 +10,7 @@ from .._search.search import Search
 from .._signals import uninterrupted
 from .._workers.pool import SLOW
 from ..kernels.engine import shared_loop
-from ..kernels.engine.shared_loop import Seat
+from ..kernels.engine.shared_loop import ThreadState
 from ..kernels.engine.state import State
 from ..kernels.engine.team import LEADER, Team, dismiss
 from ..kernels.support.structs import Struct
@@ -30,13 +30,13 @@ class WorkerThreads:
     ) -> None:
         """`arguments` are the objective, its args and the rules, and `kinds` their types."""
         self._search, self._arguments = search, arguments
-        structs = (State._numba_type_, Team._numba_type_, Seat._numba_type_)
+        structs = (State._numba_type_, Team._numba_type_, ThreadState._numba_type_)
         self._take_part = compiled(shared_loop.take_part, (*structs, *kinds)).entry_point
         self._dismiss = compiled(dismiss).entry_point
         self._team = team = _blank(Team, threads=most).copy()
         self._deadline, team.slow = team.deadline, _nanoseconds(SLOW)
         self._threads: list[threading.Thread] = []
-        self._leader = self._new_seat(LEADER)
+        self._leader = self._new_thread_state(LEADER)
         self.errors: dict[int, BaseException] = {}
         """By the row that raised."""
 
@@ -52,22 +52,22 @@ class WorkerThreads:
     def grow(self, size: int) -> None:
         for k in range(self.size, size):
             thread = threading.Thread(
-                target=self._work, args=self._new_seat(k), name=f"deecl_{k}", daemon=True
+                target=self._work, args=self._new_thread_state(k), name=f"deecl_{k}", daemon=True
             )
             self._threads.append(thread)
             thread.start()
 
     def run(self, threads: int, seconds: float, cost: float, spins: bool) -> tuple[float, int]:
         """Points take about `cost`. Returns this thread's seconds at them, and their number."""
-        team, seat = self._team, self._leader[0]
+        team, own = self._team, self._leader[0]
         team.active, team.grain = threads, max(1, round(_CLAIM / cost))
         team.spin, team.met_slow = _nanoseconds(_SPIN) * spins, False
         team.until = perf_counter_ns() + _nanoseconds(seconds)
         self._deadline[0] = team.until + _nanoseconds(_OVERTIME if threads > 1 else _SOLO_OVERTIME)
-        seat.busy = seat.points = 0
+        own.busy = own.points = 0
         with uninterrupted:
             self._work(*self._leader)
-        return 1e-9 * seat.busy, seat.points
+        return 1e-9 * own.busy, own.points
 
     def close(self) -> None:
         self._deadline[0] = 0
@@ -77,18 +77,18 @@ class WorkerThreads:
         for lock in filter(None, self._team.bell.tolist()):
             free_lock(lock)
 
-    def _new_seat(self, thread: int) -> tuple[Any, ...]:
-        seat = _blank(Seat, width=self._search.layout.sizes["width"]).copy()
+    def _new_thread_state(self, thread: int) -> tuple[Any, ...]:
+        own = _blank(ThreadState, width=self._search.layout.sizes["width"]).copy()
         function, args, rules = self._arguments
-        seat.thread, self._team.bell[thread] = thread, new_lock()
-        return seat, function, args, None if rules is None else rules.copy()
+        own.thread, self._team.bell[thread] = thread, new_lock()
+        return own, function, args, None if rules is None else rules.copy()
 
-    def _work(self, seat: Seat, *arguments: Any) -> None:
+    def _work(self, own: ThreadState, *arguments: Any) -> None:
         try:
-            self._take_part(self._search.state, self._team, seat, *arguments)
+            self._take_part(self._search.state, self._team, own, *arguments)
         except BaseException as error:
-            self.errors[seat.row], self._deadline[0] = error, 0
-            self._take_part(self._search.state, self._team, seat, *arguments)  # evaluates nothing
+            self.errors[own.row], self._deadline[0] = error, 0
+            self._take_part(self._search.state, self._team, own, *arguments)  # evaluates nothing
 
 
 @functools.lru_cache(maxsize=32)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 
 from .. import _checks, _introspection
 from .._evaluation import choose_evaluator
+from .._evaluation.dispatcher import Dispatcher
 from .._evaluation.evaluator import SLICE
 from .._evaluation.recorder import Recorder
 from .._objective.constraints import Constraints
@@ -91,7 +92,7 @@ class Driver:
 
     def _open(self, stack: contextlib.ExitStack, controls: Controls) -> None:
         search, objective = self.search, self._objective
-        if controls.checkpoint or controls.log or controls.workers != 1 or objective.simulation:
+        if controls.checkpoint or controls.log or objective.simulation:
             stack.enter_context(deferred_termination())
         if controls.log:
             self._log = stack.enter_context(open_log(controls.log, search, controls.extends_log))
@@ -99,6 +100,8 @@ class Driver:
             _checks.warn(f"log is not given, so {stored['path']!r} will lack new points")
         self.recorder = Recorder(search, self._log, self.constraints, objective.simulation)
         self.evaluator = choose_evaluator(self.recorder, objective, controls.workers)
+        if isinstance(self.evaluator, Dispatcher):  # whose workers must be ended
+            stack.enter_context(deferred_termination())
         stack.callback(lambda: self.evaluator.close(self._abandon))
         if controls.checkpoint:
             self._compare_objective(controls.checkpoint)

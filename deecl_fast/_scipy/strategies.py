@@ -83,7 +83,7 @@ class CustomTrials:
             batch.x[row, :dim] = trial
             repair(state, row, row)
             if not self.space.is_plain:
-                batch.shown[row, :dim] = self.space.rounded(batch.x[row, :dim])
+                batch.decoded[row, :dim] = self.space.rounded(batch.x[row, :dim])
 
 
 def _as_trial(returned: Any, dim: int) -> Floats:

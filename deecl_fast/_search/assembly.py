@@ -44,7 +44,7 @@ class Blueprint(NamedTuple):
 
     method: Method
     task: Task
-    shown: bool  # the user's units differ from the coordinates of the search
+    decoded: bool  # the user's units differ from the coordinates of the search
     measure_spread: bool
     room: Room
     levels: int = 0  # values whose first hits are timed
@@ -90,7 +90,7 @@ class Layout:
         self._hooks = {
             "advance": engine.advance,
             "observe": recipe.observe,
-            "show": variables.show if blueprint.shown else None,
+            "decode": variables.decode if blueprint.decoded else None,
         }
         self._bindings = _bindings(recipe, *self._hooks.values())
         self._room = max(recipe.size, recipe.room, blueprint.room.members)
@@ -128,7 +128,7 @@ class Layout:
             "capacity": capacity,
             "padded_capacity": padded(capacity),
             "copies": max(1, _COPIED_AT_ONCE // padded(dim)),
-            "shown_width": padded(dim) * blueprint.shown,
+            "decoded_width": padded(dim) * blueprint.decoded,
             "constraint_room": SINGLE_CONSTRAINTS * self.recipe.reads_constraints,
             "rows": self._room + math.ceil(self.recipe.spare_share * self._room) + 1,
             "levels": blueprint.levels,
@@ -143,7 +143,7 @@ class Layout:
         limits.generations = _checks.MAX_COUNT
         limits.repeats = max(_REPEATS, 10 * self._room)
         population.x[-1, : box.dim] = population.value[-1] = math.nan
-        population.best_shown[:] = state.batch.shown[:] = state.tally.mark = math.nan
+        population.best_decoded[:] = state.batch.decoded[:] = state.tally.mark = math.nan
         population.room, population.order[:] = self._room, np.arange(len(population.order))
         operators = self._link(state)
         for title in self.parts:

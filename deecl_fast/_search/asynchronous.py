@@ -135,7 +135,7 @@ class AsynchronousScheduler(Scheduler):
         evaluations = [self._columns.read(proposal.row) for proposal in proposals]
         statuses = bytes(one.status for one in evaluations).rstrip(bytes([MISSING]))
         self.asked = self._state.tally.spent + len(statuses) - statuses.count(RECALLED)
-        is_population = self._is_population(stage) and not self._progress.unheeded
+        is_population = self._is_population(stage) and not self._progress.only_counted
         if is_population and proposals:
             self._place_population(proposals)
         missing = []
@@ -146,7 +146,7 @@ class AsynchronousScheduler(Scheduler):
             elif is_population:
                 missing.append(proposal)
         self.queue += missing
-        self._progress.closing = self._progress.unheeded = False
+        self._progress.closing = self._progress.only_counted = False
         self._close_batch()
 
     def _recall(self, point: Floats) -> Evaluation | None:

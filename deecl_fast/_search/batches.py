@@ -127,4 +127,4 @@ class BatchScheduler(Scheduler):
 
 def points_of(state: State) -> Floats:
     """A view of the batch's points by row, in the user's units."""
-    return (state.batch.shown if state.program.show else state.batch.x)[:, : state.box.dim]
+    return (state.batch.decoded if state.program.decode else state.batch.x)[:, : state.box.dim]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from .. import _checks, methods
-from ..kernels.engine import gate
+from ..kernels.engine import accounting
 from ..kernels.engine.state import Batch, State
 from ..kernels.support.structs import Floats, Part
 from .assembly import Blueprint, Room, compiled, layout_for
@@ -85,9 +85,9 @@ class Search:
         self.metadata, self.cache = Metadata(), PointCache()
         given = 0 if setup.x0 is None else len(setup.x0)
         task = Task(space.dim, self.max_evals, given, setup.asynchronous)
-        shown, room = not space.is_plain, room or Room()
+        decoded, room = not space.is_plain, room or Room()
         self.layout = layout_for(
-            Blueprint(setup.method, task, shown, setup.measure_spread, room, levels)
+            Blueprint(setup.method, task, decoded, setup.measure_spread, room, levels)
         )
         self.state, self.phases = (state := self.layout.blank_state()), self.layout.phases
         state.random.key, self.noise_key = stream_keys(self.seed)
@@ -124,14 +124,14 @@ class Search:
             box.integer[:dim] = False if space.integer is None else space.integer
             box.logarithmic[:dim] = False if space.logarithmic is None else space.logarithmic
             box.choice[list(space.options)] = True
-            box.shown_bounds[:, :dim] = space.tight_bounds().T
+            box.decoded_bounds[:, :dim] = space.tight_bounds().T
 
     def put(self, batch: Batch, rows: slice | int, points: Floats) -> None:
         """Write points that the engine has not proposed, in the user's units."""
         space = self.setup.space
         batch.x[rows, : space.dim] = space.coordinates(points)
         if not space.is_plain:
-            batch.shown[rows, : space.dim] = space.rounded(points)
+            batch.decoded[rows, : space.dim] = space.rounded(points)
 
     @functools.cached_property
     def points(self) -> Floats:
@@ -165,7 +165,7 @@ class Search:
 
     def best_point(self, state: State | None = None) -> Floats:
         population, space = (state or self.state).population, self.setup.space
-        return (population.x if space.is_plain else population.best_shown)[-1, : space.dim].copy()
+        return (population.x if space.is_plain else population.best_decoded)[-1, : space.dim].copy()
 
     def result(self, status: Status | None = None) -> Result:
         """By default with the status that the stop rules give."""
@@ -190,7 +190,7 @@ class Search:
             nit=state.progress.generations,
             status=status or self.stop.status(),
             seed=self.seed,
-            population=space.shown(x[:size]),
+            population=space.decoded(x[:size]),
             population_fun=values[:size].copy(),
             history=_history(state),
             _noise=remark(self.part, fun) if (remark := self.layout.recipe.remark) else "",
@@ -211,7 +211,7 @@ class Search:
 
 
 def _admit(state: State, batch: Batch, row: int) -> None:
-    compiled(gate.admit_row).entry_point(state, batch, row)
+    compiled(accounting.admit_row).entry_point(state, batch, row)
 
 
 def _history(state: State) -> Floats:

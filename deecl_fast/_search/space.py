@@ -79,7 +79,7 @@ class Space(NamedTuple):
             x[..., j] = np.vectorize(coordinate_of, otypes=[float])(x[..., j])
         return x if self.is_plain else np.clip(x, *self.search_bounds().T)
 
-    def shown(self, x: Floats) -> Floats:
+    def decoded(self, x: Floats) -> Floats:
         """A copy of points of the search, in the user's units."""
         if self.logarithmic is None:
             return self.rounded(x)

@@ -21,17 +21,22 @@ from .validation import require, require_valid
 
 _COUNTS = {
     "tally": ("spent", "calls", "history_shift", "failed", "repeats", "gained_at", "mark"),
-    "progress": ("generations", "batches", "step", "closing", "unheeded"),
+    "progress": ("generations", "batches", "step", "closing", "only_counted"),
     "batch": ("first", "taken", "constraint_count"),
     "random": ("counter",),
 }
+_STORED_AS = {"only_counted": "unheeded"}
 
 
 def capture(search: Search) -> Record:
     state = search.state
     evaluations = zip(search.phases, state.tally.evaluations.tolist(), strict=False)
     header: dict[str, Any] = {
-        "counts": {n: getattr(getattr(state, at), n) for at in _COUNTS for n in _COUNTS[at]},
+        "counts": {
+            _STORED_AS.get(name, name): getattr(getattr(state, at), name)
+            for at, names in _COUNTS.items()
+            for name in names
+        },
         "evaluations": {phase: count for phase, count in evaluations if count},
         "stage": search.layout.stages[state.progress.stage].name,
         "phase": search.phases[state.batch.phase],
@@ -67,7 +72,7 @@ def restore(search: Search, record: Record, arrived: list[Record]) -> None:
     state, header = search.state, record.header
     for at, names in _COUNTS.items():
         for name in names:
-            _assign(getattr(state, at), name, header["counts"][name])
+            _assign(getattr(state, at), name, header["counts"][_STORED_AS.get(name, name)])
     search.phases = tuple(dict.fromkeys([*search.phases, *header["evaluations"], header["phase"]]))
     for phase, count in header["evaluations"].items():
         state.tally.evaluations[search.phases.index(phase)] = _checks.count(phase, count, 0)
@@ -109,8 +114,8 @@ def _core_arrays(search: Search) -> dict[str, Any]:
         "archive.x": population.x[population.room :][: population.archived, :dim],
         "batch.status": batch.status[proposed],
         "batch.constraints": batch.constraints[proposed, : batch.constraint_count],
-        "batch.shown": batch.shown[proposed, :dim],
-        "best.shown": population.best_shown[:, :dim],
+        "batch.shown": batch.decoded[proposed, :dim],
+        "best.shown": population.best_decoded[:, :dim],
         "trials.f": state.draws.f[members],
         "trials.cr": state.draws.cr[members],
     }
@@ -165,8 +170,8 @@ def _restore_parts(search: Search, record: Record) -> set[str]:
             outdated.add(title)
             search.layout.reset(search.state, title)
             _checks.warn(
-                f"the checkpoint's memory of {title} is damaged, so that starts afresh; "
-                "all points and values are kept"
+                f"the checkpoint's memory of {type(part).__name__} is damaged, so that starts "
+                "afresh; all points and values are kept"
             )
     return outdated
 
@@ -217,12 +222,12 @@ def _takers(search: Search, header: dict[str, Any]) -> list[Stage]:
 
 
 def _find_stage(search: Search, header: dict[str, Any], outdated: set[str]) -> None:
-    """The batch goes to its own stage, or to one like it, or else only through the gate."""
+    """The batch goes to its own stage, or to one like it, or else is only counted."""
     progress, takers = search.progress, _takers(search, header)
-    stage = takers[0] if takers and not progress.unheeded else None
+    stage = takers[0] if takers and not progress.only_counted else None
     if stage and stage.accept and outdated.isdisjoint(dict(bind(stage.accept, stage).parts)):
         progress.stage = search.layout.stages.index(stage)
         progress.closing |= bool(outdated) or stage.name != header["stage"]
     else:
         progress.stage = search.state.program.cycle_start - 1
-        progress.closing = progress.unheeded = True
+        progress.closing = progress.only_counted = True

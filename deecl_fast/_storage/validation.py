@@ -57,7 +57,7 @@ def _require_batch(search: Search) -> None:
 def _require_population(search: Search) -> None:
     population, batch, progress = search.state.population, search.batch, search.progress
     recipe, stage = search.layout.recipe, search.layout.stages[progress.stage]
-    size, is_open = population.size, batch.taken < batch.last and not progress.unheeded
+    size, is_open = population.size, batch.taken < batch.last and not progress.only_counted
     require((population.order[:size] < size).all(), "its members' order has other rows")
     _require_inside(search, "population", population.x[:size])
     if is_open and stage.accept is initialization.accept:

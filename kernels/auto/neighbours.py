@@ -46,14 +46,14 @@ def propose(s: State, moves: Neighbourhood, auto: AutoState) -> bool:
     is_new = moves.spent == 0 or better(value, violation, moves.value, moves.violation)
     is_due = moves.spent <= _SHARE * s.tally.spent or (is_new and s.progress.step > 0)
     if not (
-        s.program.show and is_due and violation < math.inf and can_afford(s, auto, s.box.dim + 1)
+        s.program.decode and is_due and violation < math.inf and can_afford(s, auto, s.box.dim + 1)
     ):
         return False
     moves.value, moves.violation, moves.wins = value, violation, 0
     moves.stale = 0 if is_new else moves.stale + 1
     copy_row(population.x, best, moves.merged, 0)
     for j in range(s.box.dim):
-        turns = s.box.shown_bounds[1, j] if s.box.choice[j] else _INTEGER_TURNS
+        turns = s.box.decoded_bounds[1, j] if s.box.choice[j] else _INTEGER_TURNS
         if s.box.integer[j] and moves.stale < turns and count < len(s.batch.value):
             copy_row(population.x, best, s.batch.x, count)
             if _change(s, count, j, moves.turns[j]):
@@ -90,7 +90,7 @@ def _pass_turn(s: State, moves: Neighbourhood, j: int) -> None:
 @helper
 def count_discrete(s: State) -> int:
     count = 0
-    if s.program.show:  # otherwise all variables are plain reals
+    if s.program.decode:  # otherwise all variables are plain reals
         for j in range(s.box.dim):
             if s.box.integer[j]:
                 count += 1
@@ -115,7 +115,7 @@ def change_any(s: State, turn: int) -> bool:
 @helper
 def _change(s: State, row: int, j: int, turn: int) -> bool:
     """Give variable j the neighbouring value whose turn it is. Returns False if there is none."""
-    x, low, high = s.batch.x[row], s.box.shown_bounds[0, j], s.box.shown_bounds[1, j]
+    x, low, high = s.batch.x[row], s.box.decoded_bounds[0, j], s.box.decoded_bounds[1, j]
     old = clip(np.rint(math.exp(x[j]) if s.box.logarithmic[j] else x[j]), low, high)
     if s.box.choice[j]:
         x[j] = coordinate_of((old + 1 + turn % max(high, 1.0)) % (high + 1))

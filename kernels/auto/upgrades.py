@@ -28,7 +28,7 @@ _CMAES_1 = {
     "distribution.offspring": "distribution.size",
     "distribution.mu_eff": "distribution.mass",
 }
-_RESAMPLING_1 = {"constraint_means": "levels"}
+_RESAMPLING_1 = {"constraint_means": "levels", "decoded": "shown"}
 # A field that served several states goes to each of its heirs. Only the present state's is read:
 # the others are set when their states are entered.
 _SQP_2 = {

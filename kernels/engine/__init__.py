@@ -1,1 +1,1 @@
-"""What every method runs on: its state, the engine, the gate, and their tools."""
+"""What every method runs on: its state, the engine, the accounting, and their tools."""

@@ -12,7 +12,7 @@ that batch.
 from ..support.jit import inline, kernel
 from ..support.pointers import ask, perform
 from ..support.structs import Bytes
-from .gate import admit
+from .accounting import admit
 from .state import MISSING, RECALLED, State
 from .stopping import allowance, is_paused
 
@@ -73,7 +73,7 @@ def _paid(status: Bytes, first: int, end: int) -> int:
 def _propose(s: State) -> None:
     progress, program = s.progress, s.program
     while progress.closing or not ask(program.propose[progress.stage], s):
-        progress.closing = progress.unheeded = False
+        progress.closing = progress.only_counted = False
         progress.step = 0
         progress.stage += 1
         if progress.stage == len(program.propose):
@@ -90,8 +90,8 @@ def _open_batch(s: State) -> None:
     status, violation = batch.status, batch.violation
     for i in range(batch.first, batch.last):
         status[i], violation[i] = MISSING, 0.0
-    if program.show:
-        perform(program.show, s)
+    if program.decode:
+        perform(program.decode, s)
 
 
 @inline
@@ -104,7 +104,7 @@ def _pass(s: State, first: int, last: int) -> None:
 @inline
 def _accept(s: State, first: int, last: int) -> None:
     _pass(s, first, last)
-    if not s.progress.unheeded:
+    if not s.progress.only_counted:
         perform(s.program.accept[s.progress.stage], s, first, last)
     s.batch.taken = last
     s.progress.step += last == s.batch.last

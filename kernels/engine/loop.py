@@ -27,7 +27,7 @@ def run(
     """
     calls = 0
     batch, dim, copies = s.batch, s.box.dim, s.scratch.copies
-    points = batch.shown if s.program.show else batch.x
+    points = batch.decoded if s.program.decode else batch.x
     values, status = batch.value, batch.status
     while True:
         due = min(count(s.program.advance, s), quota)

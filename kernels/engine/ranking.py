@@ -1,6 +1,6 @@
 """The order of points, by Deb's feasibility rules: less violation first, then the lower value.
 
-The gate gives a NaN value an infinite violation, so it ranks last with no test for NaN here.
+`admit` gives a NaN value an infinite violation, so it ranks last with no test for NaN here.
 """
 
 import numpy as np

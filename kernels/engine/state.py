@@ -28,7 +28,7 @@ class Box(Struct):
     integer: Bytes = array("width")  # it is rounded: an integer, or a choice
     choice: Bytes = array("width")
     logarithmic: Bytes = array("width")
-    shown_bounds: Floats = array(2, "shown_width")
+    decoded_bounds: Floats = array(2, "decoded_width")
 
 
 @struct
@@ -40,7 +40,7 @@ class Program(Struct):
     phase: Indices = array("stages")
     cycle_start: int
     advance: Operator
-    show: Operator  # fills `Batch.shown`, if any variable needs it
+    decode: Operator  # fills `Batch.decoded`, if any variable needs it
     observe: Operator  # sees the values of every stage, and known points, as `accept` would
     bindings: Counts = array("operators", 1 + MOST_PARTS)  # what each `Operator` points to
 
@@ -73,7 +73,7 @@ class Progress(Struct):
     converged: bool  # a stage says so, and the search pauses
     # After a checkpoint with an outdated part:
     closing: bool  # the stage ends with this batch
-    unheeded: bool  # and does not see its values
+    only_counted: bool  # and does not see its values
 
 
 @struct
@@ -103,7 +103,7 @@ class Population(Struct):
     value: Floats = array("rows")
     violation: Floats = array("rows")
     order: Indices = array("rows")  # the members' rows, partly sorted
-    best_shown: Floats = array(1, "shown_width")
+    best_decoded: Floats = array(1, "decoded_width")
 
 
 @struct
@@ -115,7 +115,7 @@ class Batch(Struct):
     last: int
     phase: int
     x: Floats = array("capacity", "width")
-    shown: Floats = array("capacity", "shown_width")  # x in the user's units, if they differ
+    decoded: Floats = array("capacity", "decoded_width")  # x in the user's units, if they differ
     value: Floats = array("capacity")
     violation: Floats = array("capacity")
     status: Bytes = array("capacity")

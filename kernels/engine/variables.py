@@ -16,17 +16,18 @@ from .state import State
 
 
 @kernel
-def show(s: State) -> None:
-    """The user's own first points are shown already: exp(log(x)) need not be x."""
+def decode(s: State) -> None:
+    """The user's own first points are decoded already: exp(log(x)) need not be x."""
     box, batch = s.box, s.batch
     for i in range(batch.first, batch.last):
-        if s.progress.batches > 1 or math.isnan(batch.shown[i, 0]):
+        if s.progress.batches > 1 or math.isnan(batch.decoded[i, 0]):
             for j in range(box.dim):
                 if box.choice[j]:
                     batch.x[i, j] = _chosen(s, batch.x[i, j], j)
                 x = math.exp(batch.x[i, j]) if box.logarithmic[j] else batch.x[i, j]
                 x = np.rint(x) + 0.0 if box.integer[j] else x  # + 0.0: never -0.0
-                batch.shown[i, j] = min(max(x, box.shown_bounds[0, j]), box.shown_bounds[1, j])
+                low, high = box.decoded_bounds[0, j], box.decoded_bounds[1, j]
+                batch.decoded[i, j] = min(max(x, low), high)
 
 
 @inline
@@ -42,4 +43,4 @@ def _chosen(s: State, x: float, j: int) -> float:
         return x
     if s.batch.phase > 0 and uniform(s.random) < 0.5:
         return s.population.x[index(s.random, s.population.size), j]
-    return coordinate_of(float(index(s.random, int(s.box.shown_bounds[1, j]) + 1)))
+    return coordinate_of(float(index(s.random, int(s.box.decoded_bounds[1, j]) + 1)))

@@ -85,6 +85,8 @@ def eager(monkeypatch):
     monkeypatch.setattr(cores, "usable", lambda: 64)
     for name, value in {"_SHARE": 1e-12, "_START": 1e-12, "_LONG": 0, "_EXPENSIVE": 1e3}.items():
         monkeypatch.setattr(threaded, name, value)
+    monkeypatch.setattr(threaded, "_GLANCE", 0.0)
+    monkeypatch.setattr(threaded, "_LEAST_PART", 0.0)
     monkeypatch.setattr(worker_threads, "_SOLO_OVERTIME", 1e-4)
 
 

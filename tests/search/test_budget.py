@@ -72,7 +72,7 @@ def test_a_budget_may_end_at_any_step_of_any_phase(way, method, phase):
 
 
 @pytest.mark.parametrize("budget", [60, 30_000])
-def test_auto_is_the_same_through_restarts_and_its_sampler(way, budget):
+def test_auto_is_the_same_through_restarts_and_cma_es(way, budget):
     options = {"method": "auto", "max_evals": budget}
     assert_same(record(way, **options)[0], record(python, **options)[0])
 

@@ -126,7 +126,7 @@ def test_an_optimizer_that_is_saved_and_loaded_keeps_its_course(seed, path):
 
 @pytest.mark.parametrize("first", [False, True])
 @pytest.mark.parametrize("budget", [400, 1500])
-def test_auto_changes_its_mode_while_its_sampler_runs(first, budget, path):
+def test_auto_changes_its_mode_while_cma_es_runs(first, budget, path):
     def run(budget, asynchronous):
         return de.minimize(
             lambda x: math.floor(30 * float(x @ x)),

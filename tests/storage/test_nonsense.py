@@ -119,7 +119,7 @@ def test_any_changed_entry(seed, path):
 def test_a_part_that_does_not_fit_starts_afresh(name, part, field, value, path):
     save_midway(path, name, False, 100)
     rewrite(path, lambda header, _: header["parts"][part].update({field: value}))
-    with pytest.warns(UserWarning, match=f"memory of {part} is damaged"):
+    with pytest.warns(UserWarning, match=r"memory of \w+ is damaged"):
         assert finish(path).nfev == BUDGET
 
 

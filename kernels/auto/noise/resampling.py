@@ -35,7 +35,7 @@ class Resampling(Part):
     alive: int
     order: Indices = array(_CANDIDATES)
     points: Floats = array(_CANDIDATES, "width")
-    shown: Floats = array(_CANDIDATES, "shown_width")
+    decoded: Floats = array(_CANDIDATES, "decoded_width")
     means: Floats = array(_CANDIDATES)
     counts: Floats = array(_CANDIDATES)
     violations: Floats = array(_CANDIDATES)  # of the constraints' means
@@ -165,7 +165,7 @@ def _count_repeat(s: State, row: int, race: Resampling) -> None:
         return
     race.counts[k] = count = race.counts[k] + 1.0
     race.means[k] = _mean(race.means[k], batch.value[row], count)
-    copy_row(batch.shown, row, race.shown, k)
+    copy_row(batch.decoded, row, race.decoded, k)
     _average_constraints(batch, row, race, k)
 
 
@@ -194,7 +194,7 @@ def _declare(s: State, race: Resampling, k: int) -> None:
     """Make it the answer, and drop the lucky values from the history."""
     population, tally, mean = s.population, s.tally, race.means[k]
     copy_row(race.points, k, population.x, best_row(population))
-    copy_row(race.shown, k, population.best_shown, 0)
+    copy_row(race.decoded, k, population.best_decoded, 0)
     population.value[best_row(population)] = mean
     population.violation[best_row(population)] = race.violations[k]
     size = min(tally.history_size, HISTORY_SIZE - 2)

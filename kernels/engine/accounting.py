@@ -1,4 +1,4 @@
-"""The gate that every value passes: it is counted, NaN is ranked last, and the best is kept."""
+"""Every value passes here: it is counted, NaN is ranked last, and the best is kept."""
 
 import math
 
@@ -45,7 +45,7 @@ def _keep(s: State, batch: Batch, i: int, spent: int) -> None:
     """Make row i the best point."""
     tally, value, is_feasible = s.tally, batch.value[i], batch.violation[i] == 0.0
     place(batch, i, s.population, best_row(s.population))
-    copy_row(batch.shown, i, s.population.best_shown, 0)
+    copy_row(batch.decoded, i, s.population.best_decoded, 0)
     if not (is_feasible and tally.mark - value <= s.limits.tol):
         tally.gained_at, tally.mark = spent, value if is_feasible else math.nan
     if is_feasible:
