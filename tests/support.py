@@ -19,6 +19,7 @@ import deecl_fast as de
 
 BOUNDS = [(-5.0, 5.0)] * 4
 SMALL = de.methods.DEECL(pop_size=8, chaos_steps=2)
+ASYNCHRONOUS = ("deecl", "de", "dewec", "dewpa", "jde", "lshade", "auto")
 PATIENCE = 120  # seconds; reached only when a test fails
 
 

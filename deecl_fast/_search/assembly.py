@@ -17,11 +17,12 @@ from ..kernels.engine import engine, variables
 from ..kernels.engine.state import SINGLE_CONSTRAINTS, State
 from ..kernels.generation import Generation
 from ..kernels.initialization import Start
+from ..kernels.parents import Parents
 from ..kernels.support.lanes import LANES, padded
 from ..kernels.support.pointers import Function
 from ..kernels.support.structs import Part
 from ..kernels.variants import convergence
-from ..methods import Method
+from ..methods import Method, get, names
 from .recipes import Kernel, Recipe, Stage, Task, recipe_for
 
 _WORKING_COPIES = 2  # the state, and about as much again for a result or a checkpoint
@@ -184,12 +185,15 @@ def _recipe(blueprint: Blueprint) -> Recipe:
     recipe, given = recipe_for(blueprint.method, blueprint.task), blueprint.task.given
     if given > recipe.size:
         raise ValueError(f"x0 has {given} points, but the population has only {recipe.size}")
+    if recipe.size <= (parents := recipe.values[Parents]["random_count"]):
+        raise ValueError(f"pop_size must be at least {parents + 1}, got {recipe.size}")
     recipe.set(Start, size=recipe.size, given=given)
     if blueprint.task.asynchronous:
         if not recipe.streams:
+            able = [name for name in names() if recipe_for(get(name), blueprint.task).streams]
             raise ValueError(
                 f"method {blueprint.method.name!r} works in whole generations, so asynchronous "
-                "must be False; deecl, de, dewec, dewpa, jde, lshade and auto can be asynchronous"
+                f"must be False; {_checks.listed(able, len(able))} can be asynchronous"
             )
         recipe.set(Generation, immediate=True)
     if blueprint.measure_spread:

@@ -80,8 +80,9 @@ class Recipe:
     has_long_stages: bool = False  # so that a generation may take any number of evaluations
     # What a user must know of the best value if it is noisy, given access to the parts:
     remark: Callable[[Callable[[Any], Any], float], str] | None = None
-    # For an asynchronous search, if the method has such a form:
-    streams: list[Stage] = field(default_factory=list)  # of single trials; the last never dries up
+    # For an asynchronous search, if the method has such a form. Its streams are the stages that
+    # offer single trials, and the last of them always has one to offer.
+    streams: list[Stage] = field(default_factory=list)
     one_mode_parts: tuple[type[Part], ...] = ()  # they start afresh if a run changes its mode
 
     def __post_init__(self) -> None:

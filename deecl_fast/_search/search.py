@@ -78,7 +78,7 @@ def parse_setup(
 
 class Search:
     def __init__(self, setup: Setup, room: Room | None = None, levels: int = 0) -> None:
-        """Make room for a stored run, and for `Tally.levels`."""
+        """`room` is what a stored run needs, and `levels` counts the values that a study times."""
         self.setup, space = setup, setup.space
         self.seed = parse_seed(setup.seed)
         self.max_evals = setup.max_evals or EVALS_PER_VARIABLE * space.dim

@@ -15,6 +15,7 @@ from scipy.optimize import LinearConstraint
 import deecl_fast as de
 
 from ..support import (
+    ASYNCHRONOUS,
     BOUNDS,
     PATIENCE,
     SMALL,
@@ -27,8 +28,7 @@ from ..support import (
     wait_until,
 )
 
-STEADY = ["deecl", "de", "dewec", "dewpa", "jde", "lshade", "auto"]
-steady_methods = pytest.mark.parametrize("method", STEADY)
+asynchronous_methods = pytest.mark.parametrize("method", ASYNCHRONOUS)
 
 
 def start(method=SMALL, bounds=BOUNDS, **options):
@@ -49,7 +49,7 @@ def drive(optimizer, width, fun=sphere, each=lambda optimizer: optimizer):
         optimizer = each(optimizer)
 
 
-@steady_methods
+@asynchronous_methods
 @pytest.mark.parametrize("width", [1, 30, 300])
 def test_it_converges_on_the_exact_budget(method, width):
     optimizer = start(method, max_evals=12_000)
@@ -59,7 +59,7 @@ def test_it_converges_on_the_exact_budget(method, width):
     assert ("chaotic" in result.nfev_by_phase) == (method in ("deecl", "dewec")) and result.nit > 20
 
 
-@steady_methods
+@asynchronous_methods
 def test_there_is_a_point_while_budget_is_left(method):
     optimizer = start(method, max_evals=700)
     points = np.array([optimizer.ask_one().x for _ in range(700)])
@@ -67,7 +67,7 @@ def test_there_is_a_point_while_budget_is_left(method):
     assert (abs(points) <= 5).all() and len(np.unique(points, axis=0)) > 650
 
 
-@steady_methods
+@asynchronous_methods
 def test_trials_that_never_return_block_nothing(method):
     optimizer, rng = start(method, max_evals=12_000), np.random.default_rng(1)
     while trial := optimizer.ask_one():
@@ -123,7 +123,7 @@ def test_one_by_one_within_a_batch_changes_nothing(method):
     assert_same(drive(optimizer, 50, each=reloaded)[0], solve(method=method, max_evals=400))
 
 
-@steady_methods
+@asynchronous_methods
 def test_saving_with_trials_out_changes_nothing(method, tmp_path):
     space = {
         "a": de.Real(1e-3, 10, log=True),
@@ -303,7 +303,7 @@ def test_idle_workers_are_pointed_out_once():
     assert len(said) == 1
 
 
-@pytest.mark.parametrize("method", sorted({*de.methods.names()} - {*STEADY}))
+@pytest.mark.parametrize("method", sorted({*de.methods.names()} - {*ASYNCHRONOUS}))
 def test_a_method_of_whole_generations_refuses(method):
     with pytest.raises(ValueError, match=f"{method!r} .* asynchronous must be False"):
         start(method)

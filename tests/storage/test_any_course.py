@@ -11,7 +11,7 @@ import pytest
 
 import deecl_fast as de
 
-from ..support import assert_same, other_objective
+from ..support import ASYNCHRONOUS, assert_same, other_objective
 from .support import Crash
 
 pytestmark = other_objective
@@ -26,7 +26,6 @@ VARIABLES = [
     de.Choice([0.5]),
     de.Choice([3, 0, 1.5, 7]),
 ]
-STREAMING = ("auto", "de", "deecl", "dewec", "dewpa", "jde", "lshade")
 
 
 class Case:
@@ -88,7 +87,7 @@ def test_every_value_counts_once_whatever_the_changes_between_resumes(seed, path
 
     asynchronous, has_trials_out = False, False
     for is_last in [False] * 4 + [True]:
-        asynchronous = has_trials_out or (case.name in STREAMING and case.pick([False, True]))
+        asynchronous = has_trials_out or (case.name in ASYNCHRONOUS and case.pick([False, True]))
         if case.name != "lshade":
             budget += case.pick([0, 0, 1, 200])
         crash_at = None if is_last else case.pick([None, len(calls) + case.rng.integers(budget)])
@@ -108,7 +107,7 @@ def test_every_value_counts_once_whatever_the_changes_between_resumes(seed, path
 def test_an_optimizer_that_is_saved_and_loaded_keeps_its_course(seed, path):
     case = Case(seed)
     options = {"method": case.method(), "known": case.known(), "max_evals": case.budget}
-    options["asynchronous"] = case.name in STREAMING and case.pick([False, True])
+    options["asynchronous"] = case.name in ASYNCHRONOUS and case.pick([False, True])
     unbroken, resumed = (de.Optimizer(case.space, seed=seed, **options) for _ in range(2))
     workers, out = case.pick([1, 3, 40]), []
     while not unbroken.done:
