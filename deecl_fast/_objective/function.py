@@ -31,8 +31,8 @@ _functions: weakref.WeakKeyDictionary[Any, dict[Any, Function]] = weakref.WeakKe
 class Objective:
     """`fun` with its arguments. It pickles whenever they do.
 
-    With `is_timed` every answer is an `Evaluation`. `neighbours` counts the workers that this process
-    runs at once, and is 0 in a process that is only a worker.
+    With `is_timed` every answer is an `Evaluation`. `neighbours` counts the workers that this
+    process runs at once, and is 0 in a process that is only a worker.
     """
 
     def __init__(
