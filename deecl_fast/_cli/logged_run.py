@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._search.evaluation import total_violations
 from .._storage import columns, text
 from .._storage.rows import TableError
 from .._storage.tables import Block, Table, find, folded
@@ -60,13 +61,14 @@ def _read(table: Table) -> LoggedRun:
         if not columns.is_reserved(name.lower()) or (table.is_log and not columns.is_reserved(name))
     ]
     numeric = [at[name] for name in ("value", "violation", "started", "seconds")]
-    parts: dict[int, list[Any]] = {k: [np.empty(0)] for k in (*numeric, *own)}
+    single = [k for k, name in names.items() if re.fullmatch(r"constraint_\d+", name)]
+    parts: dict[int, list[Any]] = {k: [np.empty(0)] for k in (*numeric, *single, *own)}
     ids: list[int | None] = []
     statuses: list[str] = []
     causes = collections.Counter[str]()
     for chunk in table.chunks(len(table.header)):
         for k in parts:
-            parts[k].append(table.numbers(chunk, k)[0] if k in numeric else _cells(table, chunk, k))
+            parts[k].append(table.numbers(chunk, k)[0] if k not in own else _cells(table, chunk, k))
         ids += map(columns.id_in, chunk.columns[at["id"]])
         statuses += map(folded, chunk.columns[at["status"]])
         causes.update(map(_kind, filter(None, chunk.columns[at["error"]])))
@@ -77,6 +79,9 @@ def _read(table: Table) -> LoggedRun:
     order = np.argsort(numbers, kind="stable")
     order = order[~is_remark[order]]
     value, violation, started, seconds = (whole[k][order] for k in numeric)
+    if single:  # for a row that someone has added with these alone
+        summed = total_violations(np.column_stack([whole[k][order] for k in single]))
+        violation = np.where(np.isnan(violation), summed, violation)
     numbers, status = numbers[order], status[order]
     variables = {_shown(table.header[k]): whole[k][order] for k in own}
     return LoggedRun(numbers, status, value, violation, started, seconds, variables, causes)

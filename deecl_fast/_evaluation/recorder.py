@@ -72,12 +72,21 @@ class Recorder:
         return not violation > 0
 
     def tell_all(self, ids: Sequence[int], answers: Any) -> list[int]:
-        """Returns the trials that are to be tried again."""
+        """Returns the trials that are to be tried again. An error waits until all are recorded."""
         are_numbers = not isinstance(answers, list) or Evaluation not in map(type, answers)
         if are_numbers and not self._margins and self._is_direct():
             self._scheduler.tell_values(ids, answers)
             return []
-        return [id for id, answer in zip(ids, answers, strict=True) if not self.tell(id, answer)]
+        again, errors = [], []
+        for id, answer in zip(ids, answers, strict=True):
+            try:
+                if not self.tell(id, answer):
+                    again.append(id)
+            except Exception as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
+        return again
 
     def tell(self, id: int, answer: Answer) -> bool:
         """Returns False if the trial is to be tried again."""
@@ -143,7 +152,7 @@ class Recorder:
         rank = [evaluation.violation, evaluation.value] if has_value else [math.inf, math.inf]
         earlier = infos.pop(key, None)
         infos[key] = earlier if earlier and earlier[:2] <= rank else [*rank, evaluation.info]
-        if len(infos) > (most := _RECENT + batch.last - batch.taken):
+        if len(infos) > (most := _RECENT + batch.last - batch.first):
             best = key_of(self.search.best_point())
             for old in [*infos][:-most]:
                 if old != best:

@@ -86,4 +86,5 @@ def _blank(field: re.Match[str], names: Sequence[str]) -> str:
     """A filled place hides no neighbour in a fixed-column line, unless it is LaTeX's argument."""
     if field[1] not in names:
         return field[0]
-    return " " if field[2] else "}"
+    before = field.string[max(0, field.start() - 20) : field.start()]
+    return "}" if re.search(r"\\[A-Za-z]+$", before) else " "

@@ -70,6 +70,7 @@ def _elapsed(log: Mapping[str, Any]) -> tuple[Floats, str]:
 
 
 def _draw_best(axes: Axes, log: Mapping[str, Any], along: Floats, title: str) -> None:
+    along = np.nan_to_num(along)  # a row that someone has added was known from the start
     order = np.argsort(along, kind="stable")
     best = np.fmin.accumulate(np.where(log["violation"] == 0, log["value"], np.nan)[order])
     turns = np.r_[True, best[1:-1] != best[:-2], True][: len(best)]

@@ -170,7 +170,8 @@ class Optimizer:
     def _due(self) -> Mapping[int, Any]:
         """The trials that await their values. A batch has its own before they are asked for."""
         scheduler = self._search.scheduler
-        if not self._search.asynchronous:
+        is_asked = self._search.metadata.asked and scheduler.pending  # then they stay the same
+        if not (self._search.asynchronous or is_asked):
             if not scheduler.pending:
                 self._unasked.clear()
             self._unasked += self._recorder.ask()

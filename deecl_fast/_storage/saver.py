@@ -77,7 +77,8 @@ class Saver:
     def _moment(self) -> tuple[Any, ...]:
         """While this stays the same, only the batch's values have changed."""
         search = self._search
-        polished = len(search.metadata.polish.cache.rows) if search.metadata.polish else -1
+        polish = search.metadata.polish
+        polished = polish and (polish.occasion, len(polish.cache.rows))
         arrivals = search.asynchronous and search.asynchronous.arrivals
         counts = search.progress.batches, search.tally.calls, arrivals, polished
         return *counts, search.metadata.constraint_count, search.metadata.fingerprint

@@ -92,15 +92,14 @@ class MapPool(Pool):
         self._values = iter(entries)
 
     def _next_value(self) -> Any:
-        start = perf_counter()
+        start, self._done = perf_counter(), self._done + 1  # even if it raises
         try:
             value = next(self._values, _END)
         except Missing:
             self._payload.enclose()
-            self._call(self._items[self._done :])
+            self._call(self._items[self._done - 1 :])
             value = next(self._values, _END)
         self._longest_wait = max(self._longest_wait, perf_counter() - start)
-        self._done += 1
         if value is _END:
             raise RuntimeError(_BAD_MAP.format("too few"))
         if isinstance(value, Failure):

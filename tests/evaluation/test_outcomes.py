@@ -130,3 +130,23 @@ def test_an_early_exit_needs_only_one_violated_constraint():
             x0=[-1, 0, 0, 0],
             max_evals=3,
         )
+
+
+def test_an_eager_maps_other_values_are_kept_when_one_is_refused():
+    points = de.Optimizer([(-5, 5)] * 2, seed=0).ask()
+
+    def limited(x):
+        return de.Outcome(x @ x, [-1] if x[0] == points[40, 0] else [-1, -1])
+
+    with pytest.raises(ValueError, match="1 constraints were given") as caught:
+        de.minimize(limited, [(-5, 5)] * 2, seed=0, workers=lambda *call: [*map(*call)])
+    assert caught.value.deecl_result.nfev == 99
+
+
+def test_the_info_of_a_best_value_that_comes_long_before_its_turn():
+    optimizer = de.Optimizer([(-5, 5)] * 2, seed=0)
+    *others, last = (optimizer.ask_one() for _ in range(100))
+    optimizer.tell_one(last, de.Outcome(0.0, info={"id": last.id}))
+    for trial in others:
+        optimizer.tell_one(trial, de.Outcome(1.0, info={"id": trial.id}))
+    assert optimizer.result().info == {"id": 99}

@@ -35,6 +35,7 @@ def run(tmp_path, text, script="echo 1", **options):
         ("{gap:8.3f}", "whatever the value"),
         ("{k:.4f}", "turns 1e-09 into '0.0000'"),
         ("half = {B/2}", "{B/2} stays"),
+        ("{B}{B/2}", "{B/2} stays"),
         ("{B:8.1f}{B/2:8.1f}", "{B/2:8.1f} stays"),
         ("vertices (({-B} 0 0));", "{-B} stays"),
         ("<w>{2 * (B + gap)}</w>", "stays"),

@@ -151,3 +151,13 @@ def test_missing_file_or_folder(tmp_path):
         de.Optimizer.load(tmp_path / "absent")
     with pytest.raises(FileNotFoundError, match="checkpoint cannot be written"):
         new_optimizer().save(tmp_path / "absent" / "state")
+
+
+def test_a_gain_in_patience_adds_nothing_to_the_points_asked_for():
+    optimizer = de.Optimizer([(-5, 5)] * 2, seed=0, patience=8)
+    assert len(optimizer.ask()) == 8
+    for id in range(3):
+        optimizer.tell_one(id, -id)
+    assert [trial.id for trial in optimizer.pending] == [3, 4, 5, 6, 7]
+    optimizer.tell([0.0] * 5)
+    assert optimizer.result().nfev == 8

@@ -173,3 +173,14 @@ def test_a_polish_that_outlasts_another_threads_restores_blas_threads(monkeypatc
         later[0].result()
     with limits:
         assert blas_threads() == {2}
+
+
+def test_a_map_goes_on_after_the_polish_has_ended_at_an_undefined_point():
+    def step_outside(fun, x0, bounds, constraints):
+        fun(np.full(4, -4.0))
+        return optimize.OptimizeResult(x=x0)
+
+    options = {"polish": step_outside, "max_evals": 300}
+    options["constraints"] = optimize.LinearConstraint([1, 0, 0, 0], lb=0)
+    expected = python(lambda x: math.sqrt(x[0]), **options)
+    assert_same(python(lambda x: math.sqrt(x[0]), workers=map, **options), expected)

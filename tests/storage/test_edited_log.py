@@ -232,3 +232,13 @@ def test_no_damage_crashes_a_reader_or_loses_a_value():
         kept = b"".join(path.read_bytes() for path in Path().iterdir())
         assert all(value in kept for value in values if value in content)
     assert continued > 30
+
+
+def test_a_report_judges_an_added_row_by_its_constraints_as_known_does(tmp_path):
+    (log := tmp_path / "added.csv").write_text(
+        "id,status,value,violation,x,constraint_0,phase,started,seconds,attempts,error\n"
+        "0,ok,5,0.0,0.5,-1,initial,1,1,1,\n,ok,1,,0.2,-1,,,,,\n,ok,0,,0.1,2,,,,,\n"
+    )
+    run = logged_run.read(log)
+    result = de.minimize(lambda p: de.Outcome(9.0, [-1]), {"x": (0, 1)}, known=log, max_evals=1)
+    assert run.value[run.best] == result.fun == 1

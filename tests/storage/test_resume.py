@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, rosen
 
 import deecl_fast as de
 
@@ -175,3 +175,9 @@ def test_a_polish_that_is_the_first_to_see_an_outcomes_constraints(path):
         with contextlib.suppress(KeyboardInterrupt):
             resumed = solve(limited, **options)
     assert_same(resumed, expected)
+
+
+def test_a_second_polish_as_long_as_the_first_is_saved(path):
+    for budget in (1000, 1050, 1100):
+        options = {"bounds": [(-5, 5)] * 10, "method": "de", "polish": True, "max_evals": budget}
+        assert solve(rosen, checkpoint=path, **options).nfev == saved_count(path) == budget
