@@ -35,8 +35,8 @@ class CompiledLoop(Evaluator):
         while self._step() and not (until and perf_counter() >= until):
             pass
 
-    def _step(self, most_growth: int = GROWTH) -> int:
-        """Run the loop once, and size the next step. Returns what is due."""
+    def _step(self, seconds: float = SLICE, most_growth: int = GROWTH) -> int:
+        """Run the loop once, and size the next step to take this long. Returns what is due."""
         search, tally = self.search, self.search.tally
         spent, start = tally.spent, perf_counter()
         try:
@@ -45,7 +45,7 @@ class CompiledLoop(Evaluator):
             self._blame_next_point(error)
             raise
         due = search.advance()
-        growth = min(most_growth, SLICE / max(perf_counter() - start, 1e-9))
+        growth = min(most_growth, seconds / max(perf_counter() - start, 1e-9))
         self._quota = int((tally.spent - spent) * growth) or 1
         self._call_quota = int(calls * growth) or 1
         return due

@@ -25,7 +25,7 @@ _START = 0.003  # the least of a run's work that is worth starting one
 _USES_BLAS = 20e-6  # a shorter call is too small for BLAS to use its threads on
 _LONG = 200e-6  # calls this long dwarf any waiting, so they get all the threads asked for
 _EXPENSIVE = SLICE  # calls this long go to the dispatcher
-_GLANCE = 50e-6  # the shortest step of the serial loop that tells its pace
+_GLANCE = 150e-6  # the shortest step of the serial loop that tells its pace
 _RETIMING = 0.3  # in the serial loop; its limit halves in this time, as one timing may mislead
 # Ratios:
 _LEAST_PART = 0.5  # of one thread's time that the objective must take, as the engine is serial
@@ -56,6 +56,7 @@ class ThreadedLoop(CompiledLoop):
         self._tuner, self._timing = ThreadTuner(), _Timing()
         self._cost = _EXPENSIVE  # of a point, to one thread
         self._pace_limit: float | None = 2 * _SHARE / self._batch_size  # while the serial loop runs
+        self._step_seconds = 2 * _GLANCE  # until the pace is known
         self._dispatcher: Dispatcher | None = None  # while calls are expensive
         self._expensive_at = 0  # what had been spent at the latest such call
         self._is_urgent = False
@@ -80,11 +81,13 @@ class ThreadedLoop(CompiledLoop):
         tally, self._is_urgent = self.search.tally, True
         while True:
             spent, start = tally.spent, perf_counter()
-            is_due = self._step(min(2 * self._quota, GROWTH))
+            is_due = self._step(self._step_seconds, min(2 * self._quota, GROWTH))
             now = perf_counter()
             pace = (now - start) / max(1, tally.spent - spent)
-            if now - start >= _GLANCE and pace > pace_limit:
-                break
+            if now - start >= _GLANCE:
+                self._step_seconds = SLICE
+                if pace > pace_limit and pace * (self.search.max_evals - tally.spent) >= _START:
+                    break
             pace_limit = self._pace_limit = pace_limit * 0.5 ** min(1.0, (now - start) / _RETIMING)
             if not is_due or (until and now >= until):
                 return

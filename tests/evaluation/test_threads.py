@@ -201,6 +201,7 @@ def test_threads_sleep_during_a_slow_callback(eager):
 
 
 def finish_in_a_fork(path):
+    threaded._EXPENSIVE = 1e3  # or a loaded machine sends the run to a pool, which no fork survives
     children = []
 
     def fork_once(result):

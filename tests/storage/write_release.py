@@ -10,6 +10,7 @@ import pickle
 import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -142,6 +143,26 @@ def write_waiting(folder, kind, packed, method):
         yield path, {"result": summary(result), "due": due[2:]}
 
 
+def write_killed_solves(folder):
+    """As a kill would leave them: slow values, of several batches, are in the journal."""
+    for name in ("deecl", "auto"):
+        path, calls = folder / f"journal-killed-{name}.deecl", itertools.count()
+        with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(Crash):
+            live = Path(scratch, "live.deecl")
+
+            def slow(x, live=live, path=path, calls=calls):
+                if next(calls) == 30:
+                    shutil.copy(live, path)
+                    raise Crash
+                time.sleep(0.05)
+                return valley(x)
+
+            solve(slow, live, method=METHODS[name])
+        optimizer = de.Optimizer.load(path)
+        assert optimizer.result().nfev == 30
+        yield path, {"result": summary(optimizer.result()), "due": optimizer.ask().tolist()}
+
+
 def write_others(folder):
     result = solve(valley, path := folder / "finished.deecl", method=METHODS["deecl"])
     yield path, {"result": summary(result)}
@@ -207,6 +228,7 @@ def write_all(folder):
         write_runs(folder, solve, SOLVES),
         write_runs(folder, drop_in, DROP_INS),
         write_optimizers(folder),
+        write_killed_solves(folder),
         write_others(folder),
         write_killed_study(folder),
         write_simulations(folder),
