@@ -76,7 +76,7 @@ class _Rand1Bin(Method):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class _Inherited(_Rand1Bin):
+class _SelfAdaptive(_Rand1Bin):
     tau_F: float = _setting(0.1, _checks.real, 0, 1)
     """The probability that a trial gets a new F."""
     tau_CR: float = _setting(0.1, _checks.real, 0, 1)
@@ -84,7 +84,7 @@ class _Inherited(_Rand1Bin):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class _CauchyF(_Inherited):
+class _CauchyAdaptive(_SelfAdaptive):
     F_location: float = _setting(0.5, _checks.real, 0.01, 1)
     F_scale: float = _setting(0.3, _checks.real, 0, 10)
     F_tails: Literal["jade", "redraw", "raw"] = _setting("jade", _checks.choice, F_TAILS)
@@ -145,21 +145,21 @@ class DEwEC(_EliteSearch):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class DEwPA(_CauchyF):
+class DEwPA(_CauchyAdaptive):
     """DE with DEECL's adaptation of F and CR alone."""
 
     name = "dewpa"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class DEECL(_EliteSearch, _CauchyF):
+class DEECL(_EliteSearch, _CauchyAdaptive):
     """DE with elite chaotic local search and adapted F and CR (Guo et al. 2015)."""
 
     name = "deecl"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class JDE(_Inherited):
+class JDE(_SelfAdaptive):
     """jDE (Brest et al. 2006): a new F is U(0.1, 1)."""
 
     name = "jde"
@@ -175,7 +175,7 @@ class ODE(_Rand1Bin):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class DECLS(_Chaotic, _Inherited):
+class DECLS(_Chaotic, _SelfAdaptive):
     """jDE with a shrinking chaotic search around the best member (Jia et al. 2011) [R]."""
 
     name = "decls"

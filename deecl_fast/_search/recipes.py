@@ -116,7 +116,7 @@ def _(method: methods._Rand1Bin, task: Task) -> Recipe:
     recipe = Recipe(method.pop_size, method.repair)
     recipe.set(Generation, immediate=method.updating == "immediate", strict=method.ties == "parent")
     recipe.set(adaptation.Shared, f_low=method.F, f_high=method.F, cr=method.CR)
-    if isinstance(method, methods._Inherited):
+    if isinstance(method, methods._SelfAdaptive):
         _add_adaptation(recipe, method)
     if isinstance(method, methods._Chaotic):
         _add_chaotic_search(recipe, method, task.dim)
@@ -129,11 +129,11 @@ def _(method: methods._Rand1Bin, task: Task) -> Recipe:
     return recipe
 
 
-def _add_adaptation(recipe: Recipe, method: methods._Inherited) -> None:
+def _add_adaptation(recipe: Recipe, method: methods._SelfAdaptive) -> None:
     rates = {"tau_f": method.tau_F, "tau_cr": method.tau_CR}
     recipe.set(adaptation.Inherited, f=method.F, cr=method.CR, **rates)
     recipe.set(Generation, draw_parameters=jde.draw, learn=adaptation.keep_winning)
-    if isinstance(method, methods._CauchyF):
+    if isinstance(method, methods._CauchyAdaptive):
         recipe.set(Generation, draw_parameters=adaptation.draw_cauchy)
         tails = adaptation.F_TAILS.index(method.F_tails)
         recipe.set(
