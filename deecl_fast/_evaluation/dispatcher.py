@@ -36,7 +36,7 @@ class Dispatcher(Evaluator):
         self._is_mapped = is_map(workers)
         self._task: Any = _evaluate_mapped if self._is_mapped else evaluate_chunk
         self._pool: Pool = (
-            MapPool(workers, objective, to_answer)
+            MapPool(workers, objective, to_answer, gathers=recorder.is_plain)
             if self._is_mapped
             else open_pool(workers, objective, objective.suits_threads)
         )

@@ -15,21 +15,24 @@ from .pool import SLOW, Chunk, Pool
 from .transport import Failure, Missing, Payload
 
 _BAD_MAP = "the map-like callable `workers` must return one value for each point, but returned {}"
-_TURN = 0.01  # seconds for which a lazy map's quick values are gathered
+_TURN = 0.01  # seconds after which `collect` returns, though a lazy map has more to give
 _END = object()
 
 
 class MapPool(Pool):
     """It applies a task to each item of the work, and hands over the values in chunks.
 
-    A lazy map's come as it yields them, and an eager map's all together. `parse` checks each.
+    An eager map's come all together. A lazy map's come one by one, or with `gathers` several quick
+    ones at a time. `parse` checks each.
     """
 
     width = 1
 
-    def __init__(self, map: Callable[..., Any], job: Any, parse: Callable[[Any], Any]) -> None:
+    def __init__(
+        self, map: Callable[..., Any], job: Any, parse: Callable[[Any], Any], gathers: bool
+    ) -> None:
         super().__init__(Executor(), Payload(job))
-        self._map, self._parse = map, parse
+        self._map, self._parse, self._gathers = map, parse, gathers
         self._items: Any = ()
         self._done = 0  # of the items
         self._values: Iterator[Any] = iter(())
@@ -47,19 +50,10 @@ class MapPool(Pool):
     def collect(self) -> None:
         if not self.in_flight:
             return
-        first, start = self._done, perf_counter()
-        values: list[Any] = []
-        try:
-            while self.in_flight:
-                values.append(self._next_value())
-                # A slow value may come at once, after a wait for the one before it.
-                is_due = self._longest_wait >= SLOW or perf_counter() >= start + _TURN
-                if is_due and not self._is_eager:
-                    break
-        finally:
-            if values:
-                seconds = perf_counter() - start
-                self._hand_over(Chunk(values, seconds, self._longest_wait, None, first, False))
+        until = perf_counter() + _TURN
+        self._hand_over_next(until)
+        while self.in_flight and not self._is_due(until):
+            self._hand_over_next(until)
         if not self.in_flight and next(self._values, _END) is not _END:
             raise RuntimeError(_BAD_MAP.format("too many"))
 
@@ -90,6 +84,22 @@ class MapPool(Pool):
         if self._is_eager and len(entries := list(entries)) != len(items):
             raise RuntimeError(_BAD_MAP.format(describe(values)))
         self._values = iter(entries)
+
+    def _is_due(self, until: float) -> bool:
+        """A slow value may come at once, after a wait for the one before it."""
+        return not self._is_eager and (self._longest_wait >= SLOW or perf_counter() >= until)
+
+    def _hand_over_next(self, until: float) -> None:
+        """The values before an error are handed over too."""
+        first, start, values = self._done, perf_counter(), []
+        try:
+            values.append(self._next_value())
+            while self.in_flight and (self._gathers or self._is_eager) and not self._is_due(until):
+                values.append(self._next_value())
+        finally:
+            if values:
+                seconds = perf_counter() - start
+                self._hand_over(Chunk(values, seconds, self._longest_wait, None, first, False))
 
     def _next_value(self) -> Any:
         start, self._done = perf_counter(), self._done + 1  # even if it raises
