@@ -211,7 +211,8 @@ def _restore(search: Search, record: Record, arrived: list[Record]) -> None:
         metadata.restore(search.metadata, entry)
     if search.asynchronous and "steady" not in header and search.progress.batches:
         search.asynchronous.take_over()
-    search.metadata.asked, search.metadata.fingerprint = header["asked"], header["objective"]
+    search.metadata.asked = _checks.flag("asked", header["asked"])
+    search.metadata.fingerprint = header["objective"]
     search.metadata.polish = metadata.restore_polish(record, search.setup.space)
 
 

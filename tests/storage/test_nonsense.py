@@ -23,10 +23,6 @@ OTHERS = [None, "text", [], {}, [[1]]]
 RUNS = [(name, False) for name in de.methods.names()] + [("deecl", True), ("lshade", True)]
 
 
-def fun(params):
-    return valley([*params.values()])
-
-
 def save_midway(path, name, asynchronous, tells):
     method = name if name == "auto" else type(de.methods.get(name))(pop_size=8)
     known = [{"a": 4, "b": 4, "c": 2}], [1e4]
@@ -37,7 +33,7 @@ def save_midway(path, name, asynchronous, tells):
         while len(optimizer.pending) < 3 and optimizer.ask_one():
             pass
         trial = optimizer.pending[-1 if asynchronous else 0]
-        optimizer.tell_one(trial, de.Outcome(fun(trial.params), info={"id": trial.id}))
+        optimizer.tell_one(trial, de.Outcome(valley(trial.x), info={"id": trial.id}))
     optimizer.save(path)
 
 
@@ -48,7 +44,7 @@ def finish(path):
             break
         trial = optimizer.ask_one() or optimizer.pending[0]
         assert -5 <= trial.params["a"] <= 5 and -5 <= trial.params["b"] <= 5
-        optimizer.tell_one(trial, fun(trial.params))
+        optimizer.tell_one(trial, valley(trial.x))
     optimizer.save(path)
     return optimizer.result()
 
@@ -93,11 +89,11 @@ def test_any_changed_entry(seed, path):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the checkpoint's memory|a file cannot hold")
             try:
-                de.Optimizer.load(path)
+                budget = de.Optimizer.load(path)._search.max_evals
             except de.CheckpointError as error:
                 assert path.name in str(error)
             else:
-                assert finish(path).nfev <= de.Optimizer.load(path)._search.max_evals
+                assert finish(path).nfev <= budget
 
 
 @pytest.mark.parametrize(
@@ -120,6 +116,14 @@ def test_a_part_that_does_not_fit_starts_afresh(name, part, field, value, path):
     save_midway(path, name, False, 100)
     rewrite(path, lambda header, _: header["parts"][part].update({field: value}))
     with pytest.warns(UserWarning, match=r"memory of \w+ is damaged"):
+        assert finish(path).nfev == BUDGET
+
+
+def test_only_a_constraint_can_be_an_equality(path):
+    save_midway(path, "auto", False, 100)
+    name = "Descent.is_equality"
+    rewrite(path, lambda _, arrays: arrays.update({name: np.ones_like(arrays[name])}))
+    with pytest.warns(UserWarning, match="memory of SQP is damaged"):
         assert finish(path).nfev == BUDGET
 
 

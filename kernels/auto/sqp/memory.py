@@ -78,6 +78,7 @@ class SQP(Part):
             and self.columns <= s.box.dim
             and self.rows <= len(self.iterate)
             and self.stencil.is_valid()
+            and not self.is_equality[: s.box.dim + 1].any()  # only a constraint can be one
             and (not is_under_way or (self.columns > 0 and self.rows > s.box.dim))
         )
 
