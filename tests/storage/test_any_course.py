@@ -111,9 +111,15 @@ def test_an_optimizer_that_is_saved_and_loaded_keeps_its_course(seed, path):
     unbroken, resumed = (de.Optimizer(case.space, seed=seed, **options) for _ in range(2))
     workers, out = case.pick([1, 3, 40]), []
     while not unbroken.done:
-        while len(out) < workers and (trial := unbroken.ask_one()):
-            assert resumed.ask_one().params == trial.params
+        while len(out) < workers:
+            trial, twin = unbroken.ask_one(), resumed.ask_one()
+            assert (trial and trial.params) == (twin and twin.params)
+            if trial is None:
+                break
             out.append(trial)
+        if not out:  # asking has shown that only known points are left
+            assert unbroken.done
+            break
         if case.rng.random() < 8 / case.budget:
             resumed.save(path)
             resumed = de.Optimizer.load(path)
