@@ -11,7 +11,7 @@ if os.path.isfile(os.path.join(__path__[0], "kernels")):
 
 from . import _moved, methods, problems  # noqa: F401
 from ._objective.simulation import Simulation
-from ._run.minimize import minimize
+from ._run.minimize import maximize, minimize
 from ._run.optimizer import Optimizer, Trial
 from ._search.outcome import Outcome
 from ._search.result import Result, Status
@@ -37,6 +37,7 @@ __all__ = [
     "Trial",
     "__version__",
     "differential_evolution",
+    "maximize",
     "methods",
     "minimize",
     "problems",

@@ -53,6 +53,16 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def name(among: str, value: Any) -> str:
+    """One that can head a column."""
+    if not (isinstance(value, str) and value.isprintable() and value and value == value.strip()):
+        raise ValueError(
+            f"the names in {among} must be text on one line, with no space at either end; "
+            f"got {brief(value)}"
+        )
+    return str.__str__(value)
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, int | np.bool_) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, got {brief(value)}")

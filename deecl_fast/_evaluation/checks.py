@@ -36,7 +36,7 @@ class OutputChecks:
                 raise ValueError(f"{flaw}, at {where}")
             self._fail(evaluation, flaw)
         if self._is_command and evaluation.status == EVALUATED and len(self._values) < 2:
-            self._values.add(evaluation.value)
+            self._values.add(self._outputs.sign * evaluation.value)
             self._value_count += 1
 
     def check_all(self, answers: Sequence[Answer], points: Floats) -> None:
@@ -81,7 +81,8 @@ class OutputChecks:
         own = len(self._outputs.constraints_of(evaluation))
         evaluation.constraints = evaluation.constraints[: len(evaluation.constraints) - own]
         evaluation.status, evaluation.error = FAILED, flaw
-        evaluation.outputs, evaluation.value, evaluation.info = (), math.nan, None
+        evaluation.outputs, evaluation.value = (), math.nan
+        evaluation.vector = evaluation.info = None
 
     def _compare_with_known(self, evaluation: Evaluation) -> None:
         """The first new value shows what the known points' columns should have been."""

@@ -12,6 +12,7 @@ from .evaluator import SLICE, Evaluator
 from .recorder import Recorder
 
 GROWTH = 16  # from one step of the loop to the next, at most
+_PLAIN = {type(None): types.none, float: types.float64}  # `typeof` takes microseconds
 
 
 class CompiledLoop(Evaluator):
@@ -21,11 +22,16 @@ class CompiledLoop(Evaluator):
         super().__init__(recorder, objective)
         assert objective.function is not None
         rules = recorder.constraints.rules if recorder.constraints else None
-        self._arguments = (objective.function, objective.args, rules)
+        outputs = objective.outputs
+        reduction = self.search.state.reduction if outputs.count else outputs.sign
+        self._arguments = (objective.function, objective.args, rules, reduction, None)
         self._types = (
             objective.function._numba_type_,
             objective.args_type,
-            types.none if rules is None else rules._numba_type_,
+            *(
+                getattr(one, "_numba_type_", None) or _PLAIN[type(one)]
+                for one in self._arguments[2:]
+            ),
         )
         signature = (State._numba_type_, types.int64, types.int64, *self._types)
         self._run = compiled(loop.run, signature).entry_point

@@ -35,8 +35,9 @@ class Dispatcher(Evaluator):
             workers = min(workers, len(self.search.points))  # no batch could occupy more
         self._is_mapped = is_map(workers)
         self._task: Any = _evaluate_mapped if self._is_mapped else evaluate_chunk
+        parse = functools.partial(to_answer, outputs=objective.outputs)
         self._pool: Pool = (
-            MapPool(workers, objective, to_answer, gathers=recorder.is_plain)
+            MapPool(workers, objective, parse, gathers=recorder.is_plain)
             if self._is_mapped
             else open_pool(workers, objective, objective.suits_threads)
         )

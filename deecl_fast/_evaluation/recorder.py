@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .._objective.constraints import Constraints
 from .._objective.simulation import Simulation
 from .._search.cache import key_of
@@ -31,6 +33,7 @@ class Recorder:
     ) -> None:
         self.search, self.log, self.constraints = search, log, constraints
         self._scheduler, self.checks = search.scheduler, OutputChecks(search, simulation)
+        self._sign = search.setup.outputs.sign
         self._retries = simulation._retries if simulation else 0
         self._failures = FailureLimit(search) if simulation else None
         search.cache.keeps_new_points = bool(simulation and simulation._cache)
@@ -75,7 +78,7 @@ class Recorder:
         """Returns the trials that are to be tried again. An error waits until all are recorded."""
         are_numbers = not isinstance(answers, list) or Evaluation not in map(type, answers)
         if are_numbers and not self._margins and self._is_direct():
-            self._scheduler.tell_values(ids, answers)
+            self.tell_values(ids, answers)
             return []
         again, errors = [], []
         for id, answer in zip(ids, answers, strict=True):
@@ -88,11 +91,17 @@ class Recorder:
             raise errors[0]
         return again
 
+    def tell_values(self, ids: Sequence[int], values: Any) -> None:
+        """Plain numbers that need no record."""
+        self._scheduler.tell_values(ids, values if self._sign > 0 else np.negative(values))
+
     def tell(self, id: int, answer: Answer) -> bool:
         """Returns False if the trial is to be tried again."""
         scheduler = self._scheduler
-        if self._is_direct() and not (isinstance(answer, Evaluation) and answer.outputs):
-            evaluation = answer if isinstance(answer, Evaluation) else Evaluation(value=answer)
+        if self._is_direct() and not (isinstance(answer, Evaluation) and len(answer.outputs)):
+            evaluation = (
+                answer if isinstance(answer, Evaluation) else Evaluation(value=self._sign * answer)
+            )
             evaluation.id, evaluation.constraints = id, self._margins.pop(id, ())
             scheduler.tell(evaluation)
             return True

@@ -19,9 +19,8 @@ class SerialLoop(Evaluator):
     def __init__(self, recorder: Recorder, objective: Objective) -> None:
         super().__init__(recorder, objective)
         self._queue = collections.deque(self.search.scheduler.pending)
-        self._is_bare = recorder.is_plain and not (
-            recorder.constraints or objective.vectorized or self.search.needs_scheduler
-        )
+        is_simple = not (recorder.constraints or objective.vectorized or objective.outputs.count)
+        self._is_bare = is_simple and recorder.is_plain and not self.search.needs_scheduler
 
     def run_slice(self, until: float | None) -> None:
         """An asynchronous search never pauses by itself, so each of its slices is one point."""
@@ -60,6 +59,7 @@ class SerialLoop(Evaluator):
         values: Any = search.columns.value.data  # quicker to index than an array
         status = search.columns.status.data
         fun, clock = self.objective.bound(), perf_counter
+        is_negated = self.objective.outputs.sign < 0
         try:
             while due := advance():
                 first = batch.taken
@@ -69,7 +69,7 @@ class SerialLoop(Evaluator):
                         value = to_answer(value)
                         if isinstance(value, Evaluation):
                             break
-                    values[first], status[first] = value, EVALUATED
+                    values[first], status[first] = -value if is_negated else value, EVALUATED
                     if until and clock() >= until:
                         return
                     continue
@@ -85,6 +85,7 @@ class SerialLoop(Evaluator):
                         if until and clock() >= until:
                             return
                 finally:
+                    found = [-value for value in found] if is_negated else found
                     struct.pack_into(f"{len(found)}d", values, 8 * first, *found)
                     status[first : first + len(found)] = bytes([EVALUATED]) * len(found)
                 if len(found) < due:

@@ -28,7 +28,7 @@ class WorkerThreads:
     def __init__(
         self, search: Search, arguments: tuple[Any, ...], kinds: tuple[Any, ...], most: int
     ) -> None:
-        """`arguments` are the objective, its args and the rules, and `kinds` their types."""
+        """`arguments` are those of `take_part` from the objective on, and `kinds` their types."""
         self._search, self._arguments = search, arguments
         structs = (State._numba_type_, Team._numba_type_, ThreadState._numba_type_)
         self._take_part = compiled(shared_loop.take_part, (*structs, *kinds)).entry_point
@@ -79,9 +79,9 @@ class WorkerThreads:
 
     def _new_thread_state(self, thread: int) -> tuple[Any, ...]:
         own = _blank(ThreadState, width=self._search.layout.sizes["width"]).copy()
-        function, args, rules = self._arguments
+        function, args, rules, *shared = self._arguments
         own.thread, self._team.bell[thread] = thread, new_lock()
-        return own, function, args, None if rules is None else rules.copy()
+        return own, function, args, None if rules is None else rules.copy(), *shared
 
     def _work(self, own: ThreadState, *arguments: Any) -> None:
         try:

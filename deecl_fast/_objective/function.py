@@ -13,10 +13,11 @@ from numba.extending import is_jitted
 from .._checks import brief
 from .._search.assembly import compiled
 from .._search.evaluation import Answer, timed
+from .._search.outputs import MINIMUM, Outputs
 from .._search.space import Space
 from ..kernels.engine import loop
 from ..kernels.support.pointers import Function
-from ..kernels.support.returns import is_value
+from ..kernels.support.returns import is_value, is_vector
 from ..kernels.support.structs import Floats
 from ..problems import Problem, _BuiltIn
 from .returns import to_answer, to_answers
@@ -43,9 +44,11 @@ class Objective:
         vectorized: bool = False,
         noise_key: int = 0,
         is_timed: bool = False,
+        outputs: Outputs = MINIMUM,
         neighbours: int = 1,
     ) -> None:
-        self.given = (fun, args, space, vectorized, noise_key, is_timed)
+        self.given = (fun, args, space, vectorized, noise_key, is_timed, outputs)
+        self.outputs = outputs
         if isinstance(fun, Problem):
             fun, args = fun._for_run(noise_key)
         self.simulation = fun if isinstance(fun, Simulation) else None
@@ -65,7 +68,7 @@ class Objective:
         if is_nopython(fun) and not vectorized:
             self.args_type = _args_type(args)
             function = specialize("fun", fun, self.args_type)
-            self.function = function if is_value(function.returns) else None
+            self.function = function if _is_reducible(function.returns, outputs) else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (*self.given, 0)
@@ -107,15 +110,15 @@ class Objective:
 
     def attempt(self, x: Floats) -> Answer:
         if self.function is None:
-            return to_answer(self.fun(self.space.params(x) or x.copy(), *self.args))
+            return to_answer(self.fun(self.space.params(x) or x.copy(), *self.args), self.outputs)
         evaluate = compiled(loop.evaluate, (self.function._numba_type_, POINT, self.args_type))
-        return evaluate.entry_point(self.function, x.copy(), self.args)
+        return to_answer(evaluate.entry_point(self.function, x.copy(), self.args), self.outputs)
 
     def many(self, points: Floats) -> Floats | list[Answer]:
         """One call of a vectorized objective, which may overwrite the points."""
         started, start, count = time(), perf_counter(), len(points)
         given = self.space.columns(points) if self.space.names else points
-        answers = to_answers(self.fun(given, *self.args), count)
+        answers = to_answers(self.fun(given, *self.args), count, self.outputs)
         if not self._is_timed:
             return answers
         seconds = (perf_counter() - start) / count
@@ -158,6 +161,12 @@ def specialize(name: str, fun: Any, args_type: Any = NO_ARGS) -> Function:
                 f"{name} = {fun.__name__} cannot take x and {len(args_type)} args: {error}"
             ) from None
     return known[args_type]
+
+
+def _is_reducible(kind: Any, outputs: Outputs) -> bool:
+    if outputs.count:
+        return is_vector(kind, len(outputs.shape), outputs.is_complex)
+    return is_value(kind)
 
 
 def _is_copied(kind: Any) -> bool:

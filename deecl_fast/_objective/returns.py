@@ -1,5 +1,6 @@
 """What an objective may return."""
 
+import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -8,64 +9,82 @@ import numpy as np
 
 from .._checks import describe
 from .._search.evaluation import Answer, Evaluation
-from .._search.outcome import MOST_CONSTRAINTS, Outcome, plain_info
-from ..kernels.support.returns import ReturnError
+from .._search.outcome import MOST_CONSTRAINTS, Outcome, constraint_name, plain_info
+from .._search.outputs import MINIMUM, Outputs
+from ..kernels.support.returns import ReturnError, ShapeError
 from ..kernels.support.structs import Floats
 
 
-def to_answer(returned: Any) -> Answer:
-    if isinstance(returned, Outcome):
-        outputs = (to_value(returned.value), *_constraints(returned))
-        return Evaluation(outputs, info=plain_info(returned.info))
-    return returned if isinstance(returned, Evaluation) else to_value(returned)
+def to_answer(returned: Any, outputs: Outputs = MINIMUM) -> Answer:
+    if isinstance(returned, Evaluation):
+        return returned
+    if not isinstance(returned, Outcome):
+        return Evaluation(to_vector(returned, outputs)) if outputs.count else to_value(returned)
+    names, constraints = constraints_in(returned)
+    numbers: Any = (
+        np.concatenate([to_vector(returned.value, outputs), constraints])
+        if outputs.count
+        else (to_value(returned.value), *constraints)
+    )
+    return Evaluation(numbers, names=names, info=plain_info(returned.info))
 
 
-def to_answers(returned: Any, count: int) -> Floats | list[Answer]:
+def to_answers(returned: Any, count: int, outputs: Outputs = MINIMUM) -> Floats | list[Answer]:
     """Of a vectorized objective."""
     if isinstance(returned, Outcome):
-        returned = _split(returned, count)
-    if isinstance(returned, list | tuple) and len(returned) == count and has_outcomes(returned):
-        return [*map(to_answer, returned)]
-    return to_values(returned, count)
+        returned = _split(returned, count, outputs)
+    is_listed = isinstance(returned, list | tuple) and len(returned) == count
+    if not (is_listed and has_outcomes(returned)):
+        returned = _by_point(returned, count, outputs)
+        if not outputs.count:
+            return returned
+    return [to_answer(one, outputs) for one in returned]
 
 
 def has_outcomes(items: Any) -> bool:
     return isinstance(items, list | tuple) and Outcome in map(type, items)
 
 
-def _constraints(outcome: Outcome) -> list[float]:
-    given = outcome.constraints
-    array = real_array(() if given is None else given)
-    is_flags = isinstance(given, list | tuple) and {bool, np.bool_} & {*map(type, given)}
-    if (
-        array is None
-        or array.size > MOST_CONSTRAINTS
-        or is_flags
-        or np.asarray(given).dtype == bool
-    ):
-        raise ReturnError(
-            f"an Outcome's constraints must be up to {MOST_CONSTRAINTS:,} numbers, each met at or "
-            f"below 0, but are {describe(given)}"
-        )
-    return array.ravel().tolist()
-
-
-def _split(outcome: Outcome, count: int) -> list[Outcome]:
-    """A list has an entry for each constraint, and a matrix a row for each point."""
-    values, given = to_values(outcome.value, count), outcome.constraints
-    rows = real_array(given)
+def _split(outcome: Outcome, count: int, outputs: Outputs) -> list[Outcome]:
+    """A list or dict has an entry for each constraint, and a matrix a row for each point."""
+    values, given = _by_point(outcome.value, count, outputs), outcome.constraints
+    rows: Any = real_array([*given.values()] if isinstance(given, Mapping) else given)
     if rows is not None and not isinstance(given, np.ndarray):
         rows = rows.T if rows.size else np.empty((count, 0))
     if rows is None or rows.shape[:1] != (count,):
         raise ReturnError(
-            f"a vectorized Outcome's constraints must be a list of arrays of {count} values, or "
-            f"a matrix with a row for each of those points, but are {describe(given)}"
+            f"a vectorized Outcome's constraints must be a list or dict of arrays of {count} "
+            f"values, or a matrix with a row for each of those points, but are {describe(given)}"
         )
+    if isinstance(given, Mapping):
+        rows = [dict(zip(given, row, strict=True)) for row in rows]
     if not isinstance(info := outcome.info or {}, Mapping):
         plain_info(info)
     columns = {k: v if np.shape(v)[:1] == (count,) else [v] * count for k, v in info.items()}
     infos = ({name: column[i] for name, column in columns.items()} for i in range(count))
     return [*map(Outcome, values, rows, infos)]
+
+
+def constraints_in(outcome: Outcome) -> tuple[tuple[str, ...], list[float]]:
+    """Their names, if they have any, and their values."""
+    given = outcome.constraints
+    names: tuple[str, ...] = ()
+    if isinstance(given, Mapping):
+        given, names = [*given.values()], tuple(map(constraint_name, given))
+    array = real_array(() if given is None else given)
+    is_flags = isinstance(given, list | tuple) and {bool, np.bool_} & {*map(type, given)}
+    if (
+        array is None
+        or array.size > MOST_CONSTRAINTS
+        or (names and array.size != len(names))
+        or is_flags
+        or np.asarray(given).dtype == bool
+    ):
+        raise ReturnError(
+            f"an Outcome's constraints must be up to {MOST_CONSTRAINTS:,} numbers, each met at or "
+            f"below 0, but are {describe(outcome.constraints)}"
+        )
+    return names, array.ravel().tolist()
 
 
 def to_value(returned: Any) -> float:
@@ -75,6 +94,31 @@ def to_value(returned: Any) -> float:
     if array is None or array.size != 1:
         raise ReturnError(f"fun must return one real number, but returned {describe(returned)}")
     return array.item()
+
+
+def to_vector(returned: Any, outputs: Outputs) -> Floats:
+    """A new, flat one. It may come flat, or with more or fewer axes of length 1."""
+    array: Any = real_array(returned)
+    if outputs.is_complex and (array is not None or np.iscomplexobj(returned)):
+        array = np.asarray(returned if array is None else array, np.complex128)
+    if array is None:
+        kind = "numbers" if outputs.is_complex else "real numbers"
+        raise ReturnError(f"the function must return {kind}, but returned {describe(returned)}")
+    if array.shape != outputs.shape:
+        wanted = tuple(length for length in outputs.shape if length != 1)
+        if array.squeeze().shape not in (wanted, (math.prod(wanted),)):
+            raise ShapeError(array.shape, outputs.shape)
+    return array.flatten().view(np.float64)
+
+
+def _by_point(returned: Any, count: int, outputs: Outputs) -> Any:
+    if not outputs.count:
+        return to_values(returned, count)
+    if isinstance(returned, tuple) and len(returned) == outputs.objectives:  # a column each
+        return np.column_stack([to_values(column, count) for column in returned])
+    if np.shape(returned)[:1] != (count,):
+        raise ShapeError(np.shape(returned), (count, *outputs.shape))
+    return returned
 
 
 def to_values(returned: Any, count: int) -> Floats:

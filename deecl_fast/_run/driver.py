@@ -177,7 +177,7 @@ class Driver:
 
     def _show_progress(self) -> None:
         population, failed = self.search.state.population, self.search.tally.failed
-        notes = [f"best={population.value[-1]:.6g}"]
+        notes = [f"best={self.search.best_value:.6g}"]
         notes += ["infeasible"] if 0 < population.violation[-1] < math.inf else []
         notes += [f"failed={failed}"] if failed else []
         self._bar.set_postfix_str(", ".join(notes), refresh=False)

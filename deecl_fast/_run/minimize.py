@@ -1,10 +1,11 @@
-"""`minimize`: a whole run in one call."""
+"""`minimize` and `maximize`: a whole run in one call."""
 
 from .. import _checks
 from .._objective import constraints
 from .._objective.function import Objective
 from .._objective.simulation import Simulation
 from .._search.bounds import parse_space, with_integers
+from .._search.outputs import MAXIMUM, MINIMUM, Outputs
 from .._search.result import Result, Status
 from .._search.search import Setup, parse_setup
 from .._search.space import Space
@@ -25,9 +26,22 @@ def minimize(options: Options) -> Result:
     evaluated and whether or not it is interrupted (within one release, on one machine). An
     exception that ends the run carries the best result so far as its `deecl_result`.
     """
+    return _solve(options, MINIMUM)
+
+
+@takes(Options)
+def maximize(options: Options) -> Result:
+    """Maximize `fun(x, *args)` within bounds. All else is as in `minimize`.
+
+    The target, known values, the log and the result are all in the objective's own sign.
+    """
+    return _solve(options, MAXIMUM)
+
+
+def _solve(options: Options, outputs: Outputs) -> Result:
     fun, args = _checks.function("fun", options.fun), _checks.arguments(options.args)
     vectorized = _checks.flag("vectorized", options.vectorized) and not isinstance(fun, _BuiltIn)
-    setup = _setup(options, space := _space(options))
+    setup = _setup(options, space := _space(options), outputs)
     controls = _controls(options, setup)
     if options.callback is not None:
         _checks.function("callback", options.callback)
@@ -39,8 +53,9 @@ def minimize(options: Options) -> Result:
         simulation._require_fit(space, args, vectorized)  # before anything is compiled
 
     search = open_search(setup, controls.checkpoint, has_known=options.known is not None)
+    is_timed = bool(controls.log)
     objective = Objective(
-        fun, args, space, vectorized, search.noise_key, bool(controls.log), controls.neighbours
+        fun, args, space, vectorized, search.noise_key, is_timed, outputs, controls.neighbours
     )
     warm_start(search, options.known, controls.log, rules)
     callback = options.callback
@@ -74,7 +89,7 @@ def _space(options: Options) -> Space:
     )
 
 
-def _setup(options: Options, space: Space) -> Setup:
+def _setup(options: Options, space: Space, outputs: Outputs) -> Setup:
     return parse_setup(
         options.method,
         space,
@@ -85,6 +100,7 @@ def _setup(options: Options, space: Space) -> Setup:
         options.patience,
         options.tol,
         options.asynchronous,
+        outputs,
     )
 
 

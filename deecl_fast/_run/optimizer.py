@@ -18,6 +18,7 @@ from .._evaluation.recorder import Recorder, skipped
 from .._search.bounds import parse_space
 from .._search.evaluation import Answer, timed
 from .._search.outcome import Outcome
+from .._search.outputs import MAXIMUM, MINIMUM
 from .._search.result import Result, Status
 from .._search.search import Search, parse_setup
 from .._search.seeds import Seed
@@ -40,8 +41,8 @@ class Trial(NamedTuple):
 class Optimizer:
     """Ask for points, evaluate them in any way, and tell their values.
 
-    The arguments are those of `minimize`, and one seed gives the same run. It can be saved or
-    pickled at any moment, between `ask` and `tell` too.
+    The arguments are those of `minimize` or, with `maximize=True`, of `maximize`, and one seed
+    gives the same run. It can be saved or pickled at any moment, between `ask` and `tell` too.
     """
 
     def __init__(
@@ -59,10 +60,13 @@ class Optimizer:
         patience: float | None = None,
         tol: float = 0.0,
         asynchronous: bool = False,
+        maximize: bool = False,
     ) -> None:
         space = parse_space(bounds, integrality)
+        outputs = MAXIMUM if _checks.flag("maximize", maximize) else MINIMUM
+        limits = target, patience, tol
         search = Search(
-            parse_setup(method, space, max_evals, seed, x0, target, patience, tol, asynchronous)
+            parse_setup(method, space, max_evals, seed, x0, *limits, asynchronous, outputs)
         )
         file = None if log is None else _checks.path("log", log)
         warm_start(search, known, file)
@@ -123,7 +127,7 @@ class Optimizer:
         ids = self._asked if len(self._asked) == len(scheduler.pending) > 0 else self._batch()
         told = parse_values(values, len(ids))
         if violations is None and not (isinstance(told, list) or metadata.log):
-            scheduler.tell_values(ids, told)
+            self._recorder.tell_values(ids, told)
             metadata.handed.clear()
         else:
             totals = parse_violations(violations, len(ids))

@@ -40,7 +40,7 @@ class Options:
     x0
         One point or several, evaluated first.
     target
-        Stop at the end of the batch in which a feasible value at or below this is seen.
+        Stop at the end of the batch in which a feasible value as good as this is seen.
     max_time
         Stop after this many seconds of this call, compilation aside.
     callback

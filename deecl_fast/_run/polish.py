@@ -58,13 +58,13 @@ class Polish:
         space = self._search.setup.space
         metadata, best = self._search.metadata, self._search.result(Status.RUNNING)
         if metadata.polish is None or metadata.polish.occasion != occasion:
-            metadata.polish = PolishRecord(occasion, best.x, best.fun, best.violation)
+            value = best._sign * best.fun
+            metadata.polish = PolishRecord(occasion, best.x, value, best.violation)
             if best.violation == 0 and not metadata.constraint_count:
-                metadata.polish.cache.add(polish_key(best.x), Evaluation(value=best.fun))
+                metadata.polish.cache.add(polish_key(best.x), Evaluation(value=value))
         self.start = start = metadata.polish
         self._low, self._high = space.bounds.T.copy()
-        if space.integer is not None:
-            self._low[space.integer] = self._high[space.integer] = start.x[space.integer]
+        self._low[space.discrete] = self._high[space.discrete] = start.x[space.discrete]
         has_slope = (np.isfinite(start.value) or start.violation > 0) and not best._noise
         self.is_possible = bool(has_slope and space.has_continuum())
         self._fun = _shielded(lambda x, *_: self._for_descent(x))  # `args` are bound already
@@ -190,7 +190,7 @@ class Polish:
         except BrokenExecutor:
             raise
         except Exception:
-            return math.nan
+            return Evaluation()
 
     def _margins(self, point: Floats) -> Floats:
         """An Outcome's constraints, from the call that also gives the value."""

@@ -10,13 +10,12 @@ import numpy as np
 from .. import _checks
 from .._search.assembly import compiled
 from .._search.cache import key_of
-from .._search.evaluation import Evaluation, total_violations
+from .._search.evaluation import total_violations
 from .._search.outcome import plain_info
 from .._search.search import Search
 from .._storage.container import CheckpointError
 from .._storage.known import Known, parse_known
 from ..kernels.engine import engine
-from ..kernels.engine.state import RECALLED
 from ..kernels.initialization import Start
 from ..kernels.support.structs import Floats
 
@@ -45,6 +44,7 @@ def warm_start(search: Search, given: Any, log: Path | None, rules: Any = None) 
         is_summed = not (known.constraints.size or np.isnan(known.violations).all())
         metadata.known_columns = None if is_summed else known.constraints.shape[1], known.others
     table = _judged(known, rules)
+    table[:, 0] *= search.setup.outputs.sign
     order = np.lexsort((table[:, 0], np.where(np.isnan(table[:, 0]), math.inf, table[:, 1])))
     distinct: dict[bytes, int] = {}
     for k in order.tolist():
@@ -55,8 +55,7 @@ def warm_start(search: Search, given: Any, log: Path | None, rules: Any = None) 
         metadata.infos[key_of(known.points[k])] = [*table[k, 1::-1], plain_info(known.infos[k])]
     for k in reversed(ranked[:_OBSERVED]):
         search.put(search.batch, 0, known.points[k])
-        value, violation, *constraints = table[k].tolist()
-        search.columns.write(0, Evaluation((), RECALLED, value, violation, tuple(constraints)))
+        search.columns.write(0, search.cache.unpack(table[k].tobytes()))
         compiled(engine.pass_row).entry_point(search.state)
     search.tally.repeats = 0
     _fill_population(search, known.points[ranked])

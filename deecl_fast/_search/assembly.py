@@ -49,6 +49,7 @@ class Blueprint(NamedTuple):
     measure_spread: bool
     room: Room
     levels: int = 0  # values whose first hits are timed
+    output_axes: int = 0
 
 
 @functools.cache
@@ -130,6 +131,8 @@ class Layout:
             "padded_capacity": padded(capacity),
             "copies": max(1, _COPIED_AT_ONCE // padded(dim)),
             "decoded_width": padded(dim) * blueprint.decoded,
+            "output_axes": blueprint.output_axes,
+            "output_width": padded(blueprint.task.outputs),
             "constraint_room": SINGLE_CONSTRAINTS * self.recipe.reads_constraints,
             "rows": self._room + math.ceil(self.recipe.spare_share * self._room) + 1,
             "levels": blueprint.levels,

@@ -63,7 +63,8 @@ class AsynchronousScheduler(Scheduler):
         self._state, self._layout, self._cache, self._stop = state, layout, cache, stop
         self._batch, self._progress, self._dim = state.batch, state.progress, state.box.dim
         self._x, self._points = state.batch.x[:, : self._dim], points_of(state)
-        self._columns, self._f, self._cr = Columns(state.batch), state.draws.f, state.draws.cr
+        self._columns = Columns(state.batch, state.reduction.count)
+        self._f, self._cr = state.draws.f, state.draws.cr
         *self._side_streams, self._generation = map(layout.stages.index, layout.recipe.streams)
         self._count, self._propose, self._accept = (
             functools.partial(compiled(kernel).entry_point, state)

@@ -113,7 +113,7 @@ class BatchScheduler(Scheduler):
 
     @functools.cached_property
     def _columns(self) -> Columns:
-        return Columns(self._batch)
+        return Columns(self._batch, self._state.reduction.count)
 
     @functools.cached_property
     def _status(self) -> memoryview:

@@ -3,14 +3,14 @@
 import contextlib
 import numbers
 from collections.abc import Mapping, Sized
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from .. import _checks
 from ..kernels.support.structs import Floats
 from .space import Flags, Space
-from .variables import Choice, Integer, Real, label
+from .variables import Choice, Grid, Integer, Real, label
 
 
 def parse_space(bounds: Any, integrality: Any = None) -> Space:
@@ -27,20 +27,17 @@ def with_integers(space: Space, integrality: Any) -> Space:
     flags = _flags(integrality, space.dim) | (False if space.integer is None else space.integer)
     flags[list(space.options)] = True
     space = space._replace(integer=flags if flags.any() else None)
+    for j, grid in space.grids.items():
+        if flags[j] and grid.divisor != 1:
+            raise ValueError(f"{_place(space, j)} has steps that are not whole, for integrality")
     low, high = space.tight_bounds().T
-    for j in np.flatnonzero(low > high):
+    for j in np.flatnonzero(low > high).tolist():
         raise ValueError(f"{_place(space, j)} holds no integer for integrality")
     return space
 
 
 def _names(bounds: Mapping[Any, Any]) -> tuple[str, ...]:
-    for name in bounds:
-        if not (isinstance(name, str) and name.isprintable() and name and name == name.strip()):
-            raise ValueError(
-                "the names in bounds must be text on one line, with no space at either end; "
-                f"got {_checks.brief(name)}"
-            )
-    return tuple(map(str.__str__, bounds))
+    return tuple(_checks.name("bounds", name) for name in bounds)
 
 
 def _of_variables(given: list[Any], names: tuple[str, ...] | None) -> Space:
@@ -48,14 +45,26 @@ def _of_variables(given: list[Any], names: tuple[str, ...] | None) -> Space:
         raise _shape_error(given)
     variables = [_variable(names[j] if names else j, one) for j, one in enumerate(given)]
     options = {j: tuple(v.options) for j, v in enumerate(variables) if isinstance(v, Choice)}
-    pairs = [
-        (0, len(options[j]) - 1) if isinstance(v, Choice) else (v.low, v.high)
-        for j, v in enumerate(variables)
-    ]
+    ordered = tuple(j for j, v in enumerate(variables) if isinstance(v, Choice) and v.ordered)
+    grids = {j: Grid.of(v) for j, v in enumerate(variables) if _has_steps(v)}
+    pairs = np.array([_range(v) for v in variables], np.float64)
+    pairs[list(grids), 1] = [grid.last for grid in grids.values()]
     whole = np.array([not isinstance(v, Real) for v in variables])
     logs = np.array([getattr(v, "log", False) for v in variables])
     integer, logarithmic = (flags if flags.any() else None for flags in (whole, logs))
-    return Space(np.array(pairs, np.float64), integer, logarithmic, names, options)
+    return Space(pairs, integer, logarithmic, names, options, ordered, grids)
+
+
+def _has_steps(variable: Real | Integer | Choice) -> TypeGuard[Real | Integer]:
+    if isinstance(variable, Integer):
+        return variable.step > 1
+    return isinstance(variable, Real) and variable.step is not None
+
+
+def _range(variable: Real | Integer | Choice) -> tuple[float, float]:
+    if isinstance(variable, Choice):
+        return 0, len(tuple(variable.options)) - 1
+    return variable.low, variable.high
 
 
 def _variable(key: str | int, given: Any) -> Real | Integer | Choice:
@@ -100,6 +109,10 @@ def parse_start(space: Space, x0: Any) -> Floats:
             f"x0{at[:-1].tolist() or ''}[{space.names[j]!r}]" if space.names else f"x0{at.tolist()}"
         )
         if space.bounds[j, 0] <= value <= space.bounds[j, 1]:
+            if grid := space.grids.get(j):
+                raise ValueError(
+                    f"{name} = {value} is not on a step of {grid.step} in {_place(space, j)}"
+                )
             raise ValueError(f"{name} = {value} must be a whole number")
         raise ValueError(f"{name} = {value} is outside {_place(space, j)}")
     return np.atleast_2d(points)
@@ -120,7 +133,7 @@ def parse_points(space: Space, name: str, given: Any) -> Floats:
             f"{name} must be a point of {space.dim} values, or rows of such points; "
             f"got shape {points.shape}"
         )
-    return np.atleast_1d(points)
+    return space.snapped(np.atleast_1d(points))
 
 
 def _from_params(space: Space, name: str, params: Mapping[Any, Any]) -> list[Any]:

@@ -1,10 +1,9 @@
-"""The one record of an evaluation, and its reduction to what selection compares."""
+"""The one record of an evaluation."""
 
 import math
-import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,16 +18,18 @@ class Evaluation:
     The objective gives the outputs and the metadata, and the recorder adds the rest.
     """
 
-    outputs: tuple[float, ...] = ()  # see `Outputs`; empty unless the objective has returned
+    outputs: tuple[float, ...] | Floats = ()  # see `Outputs`; empty unless the objective returned
     status: int = EVALUATED
-    # What selection compares. Before `Outputs.reduce`, the last two cover `constraints=` alone.
+    # What selection compares. Before `Outputs.reduce`, there is only what `constraints=` gives.
     value: float = math.nan
     violation: float = 0.0
     constraints: tuple[float, ...] = ()
+    vector: Floats | None = None  # residuals, or objectives that are all to be minimized
     id: int = -1
     point: Any = None  # in the user's units
     # Metadata:
     phase: str = ""
+    names: tuple[str, ...] = ()  # of the constraints among the outputs, if they have any
     info: dict[str, Any] | None = None
     started: float = math.nan  # seconds since 1970
     seconds: float = math.nan
@@ -52,24 +53,6 @@ def timed(answer: Answer, started: float, seconds: float) -> Evaluation:
     return evaluation
 
 
-class Outputs(NamedTuple):
-    """What a run's outputs are: so many values, then any constraints, each met at or below 0."""
-
-    values: int = 1
-    combine: Callable[[Sequence[float]], float] = operator.itemgetter(0)
-
-    def constraints_of(self, evaluation: Evaluation) -> tuple[float, ...]:
-        return evaluation.outputs[self.values :]
-
-    def reduce(self, evaluation: Evaluation) -> None:
-        """Fill in what selection compares."""
-        if outputs := evaluation.outputs:
-            evaluation.value = self.combine(outputs[: self.values])
-            if constraints := self.constraints_of(evaluation):
-                evaluation.violation = total_violation(constraints, evaluation.violation)
-                evaluation.constraints += constraints
-
-
 def total_violation(constraints: Iterable[float], start: float = 0.0) -> float:
     """The sum of the excesses. A constraint that is NaN is missed by inf."""
     return sum((math.inf if math.isnan(g) else max(g, 0.0) for g in constraints), start)
@@ -84,10 +67,10 @@ def total_violations(constraints: Floats) -> Floats:
 class Columns:
     """A batch's evaluations as the engine holds them, by column and row."""
 
-    NAMES = ("value", "violation", "status", "constraints")
+    NAMES = ("value", "violation", "status", "constraints", "outputs")
 
-    def __init__(self, batch: Batch) -> None:
-        self._batch = batch
+    def __init__(self, batch: Batch, outputs: int) -> None:
+        self._batch, self.outputs = batch, batch.outputs[:, :outputs]
         self.value, self.violation = batch.value, batch.violation
         self.status, self.constraints = batch.status, batch.constraints
 
@@ -100,6 +83,8 @@ class Columns:
                 given = (*given[: len(cells) - 1], max(given[len(cells) - 1 :]))
             cells[: len(given)], cells[len(given) :] = given, math.nan
             self._batch.constraint_count = max(self._batch.constraint_count, len(given))
+        if self.outputs.size:
+            self.outputs[row] = math.nan if evaluation.vector is None else evaluation.vector
         self.status[row] = evaluation.status
 
     def read(self, row: int) -> Evaluation:
@@ -108,4 +93,5 @@ class Columns:
             value=float(self.value[row]),
             violation=float(self.violation[row]),
             constraints=tuple(self.constraints[row, : self._batch.constraint_count].tolist()),
+            vector=self.outputs[row].copy() if self.outputs.size else None,
         )

@@ -17,13 +17,18 @@ MOST_INFO_NAMES, MOST_INFO_BYTES = 200, 100_000
 class Outcome:
     """An objective's value, with what else the same call has computed.
 
-    Each of `constraints` is met at or below 0. `info` goes to the log, and the best point's to the
-    result; it is kept as JSON would hold it, with arrays as lists and other objects as text.
+    Each of `constraints`, a list or a dict by name, is met at or below 0. `info` goes to the log,
+    and the best point's to the result; it is kept as JSON would hold it, with arrays as lists and
+    other objects as text.
     """
 
     value: Any
-    constraints: Sequence[Any] = ()
+    constraints: Sequence[Any] | Mapping[str, Any] = ()
     info: Mapping[str, Any] | None = None
+
+
+def constraint_name(name: Any) -> str:
+    return _checks.name("an Outcome's constraints", name)
 
 
 def plain_info(info: Any) -> dict[str, Any] | None:

@@ -59,6 +59,8 @@ class Task(NamedTuple):
     budget: int
     given: int  # starting points; a method that sizes its own population makes room for them
     asynchronous: bool = False
+    outputs: int = 0  # in a row of `Batch.outputs`
+    has_residuals: bool = False  # otherwise those are objectives
 
 
 @dataclass

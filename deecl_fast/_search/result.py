@@ -45,7 +45,7 @@ class Result:
 
     x: Floats
     fun: float
-    """The value at `x`; inf if `x` was skipped as infeasible."""
+    """The value at `x`; inf (for `maximize`, -inf) if `x` was skipped as infeasible."""
     violation: float
     """The sum of the amounts by which `x` misses the constraints."""
     nfev: int
@@ -70,6 +70,7 @@ class Result:
     """Points at which a `Simulation` failed."""
     _noise: str = ""  # what `fun` means, if the method has found noise
     _has_evolved: bool = True  # otherwise no generation has been completed
+    _sign: float = 1.0  # -1 if the run maximizes
 
     @property
     def success(self) -> bool:
@@ -96,10 +97,10 @@ class Result:
             return f"No feasible point was found; the least violation is {self.violation:.3g}."
         if self.nfailed and not self.nfev and math.isnan(self.fun):
             return "No evaluation has succeeded."
-        if self.fun == -math.inf:
-            return "The objective returned -inf."
+        if self._sign * self.fun == -math.inf:
+            return f"The objective returned {self.fun}."
         if not math.isfinite(self.fun):
-            return "The objective returned no finite value, only NaN or inf."
+            return f"The objective returned no finite value, only NaN or {self._sign * math.inf}."
         return ""
 
     def __repr__(self) -> str:

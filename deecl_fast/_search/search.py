@@ -15,8 +15,9 @@ from .asynchronous import AsynchronousScheduler
 from .batches import BatchScheduler, points_of
 from .bounds import parse_start
 from .cache import PointCache, key_of
-from .evaluation import Columns, Evaluation, Outputs
+from .evaluation import Columns, Evaluation
 from .metadata import Metadata
+from .outputs import MINIMUM, Outputs
 from .recipes import Task
 from .result import Result, Status
 from .scheduler import Scheduler
@@ -37,14 +38,14 @@ class Setup(NamedTuple):
     max_evals: int | None = None
     seed: int | None = None
     x0: Floats | None = None
-    target: float | None = None
+    target: float | None = None  # in the user's sign
     problem: str | None = None  # names a built-in problem
     constraints: str | None = None  # their fingerprint; None where the user judges feasibility
     measure_spread: bool = False
     patience: int | None = None
     tol: float = 0.0
     asynchronous: bool = False
-    outputs: Outputs = Outputs()
+    outputs: Outputs = MINIMUM
     propose: Callable[[State, int], None] | None = None  # see `Stage.in_python`; it gets the seed
 
 
@@ -58,6 +59,7 @@ def parse_setup(
     patience: Any,
     tol: Any,
     asynchronous: Any,
+    outputs: Outputs,
 ) -> Setup:
     if _checks.real("tol", tol, 0) and patience is None:
         raise ValueError(
@@ -73,27 +75,38 @@ def parse_setup(
         patience=None if patience is None else _checks.count("patience", patience),
         tol=float(tol),
         asynchronous=_checks.flag("asynchronous", asynchronous),
+        outputs=outputs,
     )
 
 
 class Search:
     def __init__(self, setup: Setup, room: Room | None = None, levels: int = 0) -> None:
         """`room` is what a stored run needs, and `levels` counts the values that a study times."""
-        self.setup, space = setup, setup.space
+        self.setup, space, outputs = setup, setup.space, setup.outputs
         self.seed = parse_seed(setup.seed)
         self.max_evals = setup.max_evals or EVALS_PER_VARIABLE * space.dim
-        self.metadata, self.cache = Metadata(), PointCache()
+        self.metadata, self.cache = Metadata(), PointCache(objectives=outputs.objectives)
         given = 0 if setup.x0 is None else len(setup.x0)
-        task = Task(space.dim, self.max_evals, given, setup.asynchronous)
-        decoded, room = not space.is_plain, room or Room()
+        task = Task(
+            space.dim,
+            self.max_evals,
+            given,
+            setup.asynchronous,
+            outputs.count,
+            outputs.are_residuals,
+        )
+        decoded, room, axes = not space.is_plain, room or Room(), len(outputs.shape)
         self.layout = layout_for(
-            Blueprint(setup.method, task, decoded, setup.measure_spread, room, levels)
+            Blueprint(setup.method, task, decoded, setup.measure_spread, room, levels, axes)
         )
         self.state, self.phases = (state := self.layout.blank_state()), self.layout.phases
         state.random.key, self.noise_key = stream_keys(self.seed)
         self.batch, self.tally, self.progress = state.batch, state.tally, state.progress
-        self.stop = StopRules(state, self.max_evals, setup.target, setup.patience, setup.tol)
+        target = None if setup.target is None else outputs.sign * setup.target
+        self.stop = StopRules(state, self.max_evals, target, setup.patience, setup.tol)
         self._fill_box()
+        if outputs.count:
+            outputs.fill(state.reduction)
         if setup.x0 is not None:
             self.put(self.batch, slice(task.given), setup.x0)
         self.asynchronous = None
@@ -121,10 +134,13 @@ class Search:
         bounds, dim = space.search_bounds(), space.dim
         box.low[:dim], box.high[:dim] = bounds[:, 0], bounds[:, 1]
         if not space.is_plain:
-            box.integer[:dim] = False if space.integer is None else space.integer
+            box.integer[:dim] = space.discrete
             box.logarithmic[:dim] = False if space.logarithmic is None else space.logarithmic
-            box.choice[list(space.options)] = True
-            box.decoded_bounds[:, :dim] = space.tight_bounds().T
+            box.choice[space.unordered] = True
+            box.decoded_bounds[:, :dim] = space.in_steps(space.tight_bounds().T)
+            box.grid[1:] = 1.0
+            for j, grid in space.grids.items():
+                box.grid[:, j] = grid.origin, grid.stride, grid.divisor
 
     def put(self, batch: Batch, rows: slice | int, points: Floats) -> None:
         """Write points that the engine has not proposed, in the user's units."""
@@ -140,7 +156,7 @@ class Search:
 
     @functools.cached_property
     def columns(self) -> Columns:
-        return Columns(self.batch)
+        return Columns(self.batch, self.setup.outputs.count)
 
     def has_early_values(self) -> bool:
         """Whether any wait in the batch, behind one that is missing."""
@@ -151,7 +167,7 @@ class Search:
         """Count a point of the polish, and keep it if it is the best."""
         outside = self._outside_batch
         self.put(outside, 0, evaluation.point)
-        Columns(outside).write(0, evaluation)
+        Columns(outside, self.setup.outputs.count).write(0, evaluation)
         outside.phase = self.phases.index(evaluation.phase)
         _admit(self.state, outside, 0)
 
@@ -161,7 +177,8 @@ class Search:
 
     @property
     def best_value(self) -> float:
-        return float(self.state.population.value[-1])
+        """In the user's sign."""
+        return self.setup.outputs.sign * float(self.state.population.value[-1])
 
     def best_point(self, state: State | None = None) -> Floats:
         population, space = (state or self.state).population, self.setup.space
@@ -169,7 +186,7 @@ class Search:
 
     def result(self, status: Status | None = None) -> Result:
         """By default with the status that the stop rules give."""
-        state, space = self._with_early_values(), self.setup.space
+        state, space, sign = self._with_early_values(), self.setup.space, self.setup.outputs.sign
         population, tally = state.population, state.tally
         x, values, size = population.x[:, : space.dim], population.value, population.size
         fun, evaluations = float(values[-1]), tally.evaluations.tolist()
@@ -179,7 +196,7 @@ class Search:
             x=best,
             params=space.params(best),
             info=copy.deepcopy(infos.get(key_of(best), [None])[-1]) if infos else None,
-            fun=fun,
+            fun=sign * fun,
             violation=violation,
             nfev=sum(evaluations),
             nfev_by_phase={
@@ -191,10 +208,11 @@ class Search:
             status=status or self.stop.status(),
             seed=self.seed,
             population=space.decoded(x[:size]),
-            population_fun=values[:size].copy(),
-            history=_history(state),
+            population_fun=sign * values[:size],
+            history=_history(state, sign),
             _noise=remark(self.part, fun) if (remark := self.layout.recipe.remark) else "",
             _has_evolved=state.progress.generations > 0 or self.layout.recipe.has_long_stages,
+            _sign=sign,
         )
 
     def _with_early_values(self) -> State:
@@ -214,10 +232,12 @@ def _admit(state: State, batch: Batch, row: int) -> None:
     compiled(accounting.admit_row).entry_point(state, batch, row)
 
 
-def _history(state: State) -> Floats:
+def _history(state: State, sign: float) -> Floats:
     tally = state.tally
     size = tally.history_size
     history = tally.history[: size + 1].copy()
+    if sign < 0:
+        history[:, 1] *= sign
     if size == 0 or history[size - 1, 0] == tally.spent:
         return history[:size]
     history[size] = tally.spent, history[size - 1, 1]

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from ..kernels.engine.variables import coordinate_of
 from ..kernels.support.structs import Floats
+from .variables import Grid
 
 Flags = NDArray[np.bool_]
+_ROUNDING = 1e-6  # of a step: an error that arithmetic has left, as in 0.1 + 0.2
 
 
 class Space(NamedTuple):
@@ -18,6 +20,8 @@ class Space(NamedTuple):
     logarithmic: Flags | None = None
     names: tuple[str, ...] | None = None
     options: Mapping[int, tuple[Any, ...]] = {}  # of the choices, by position
+    ordered: tuple[int, ...] = ()  # the positions of those whose options have an order
+    grids: Mapping[int, Grid] = {}  # of the variables with steps, whose bounds end at the last one
 
     @property
     def dim(self) -> int:
@@ -26,7 +30,23 @@ class Space(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """The user's units are the coordinates of the search."""
-        return self.integer is None and self.logarithmic is None
+        return self.integer is None and self.logarithmic is None and not self.grids
+
+    @property
+    def discrete(self) -> Flags:
+        """The integers, choices and variables with steps."""
+        flags = np.zeros(self.dim, bool) if self.integer is None else self.integer.copy()
+        flags[list(self.grids)] = True
+        return flags
+
+    @property
+    def unordered(self) -> list[int]:
+        return [j for j in self.options if j not in self.ordered]
+
+    @property
+    def steps(self) -> list[list[float]]:
+        """Positions and lengths, as a file holds them."""
+        return [[j, grid.step] for j, grid in self.grids.items()]
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -44,19 +64,17 @@ class Space(NamedTuple):
         """The box that the search moves in, where every whole number has its due share."""
         if self.is_plain:
             return self.bounds
-        bounds = self.tight_bounds()
-        if self.integer is not None:
-            varying = self.integer & (bounds[:, 0] < bounds[:, 1])
-            varying[list(self.options)] = True
-            tight = bounds[varying]
-            wide = tight + np.array([-0.5, 0.5])
-            bounds[varying] = np.where(np.rint(wide) == tight, wide, np.nextafter(wide, tight))
+        bounds = self.in_steps(self.tight_bounds().T).T
+        varying = self.discrete & (bounds[:, 0] < bounds[:, 1])
+        varying[self.unordered] = True
+        tight = bounds[varying]
+        wide = tight + np.array([-0.5, 0.5])
+        bounds[varying] = np.where(np.rint(wide) == tight, wide, np.nextafter(wide, tight))
         return self.in_logs(bounds.T).T
 
     def has_continuum(self) -> bool:
-        """Whether some variable is neither fixed nor an integer."""
-        free = self.bounds[:, 0] < self.bounds[:, 1]
-        return bool((free if self.integer is None else free & ~self.integer).any())
+        """Whether some variable is neither fixed nor discrete."""
+        return bool(((self.bounds[:, 0] < self.bounds[:, 1]) & ~self.discrete).any())
 
     def contains(self, points: Floats) -> Flags:
         """For each value, whether its variable can take it."""
@@ -64,9 +82,25 @@ class Space(NamedTuple):
         return (low <= points) & (points <= high) & (self.rounded(points) == points)
 
     def rounded(self, points: Floats) -> Floats:
-        if self.integer is None:
-            return points.copy()
-        return np.where(self.integer, np.rint(points) + 0.0, points)
+        whole = False if self.integer is None else self.integer
+        rounded = np.where(whole, np.rint(points) + 0.0, points)
+        for j, grid in self.grids.items():
+            rounded[..., j] = grid.value(grid.position(points[..., j]))
+        return rounded
+
+    def snapped(self, points: Floats) -> Floats:
+        """In place: a value that misses a step only by a rounding error is put on it."""
+        for j, grid in self.grids.items():
+            given, nearest = points[..., j], grid.value(grid.position(points[..., j]))
+            is_close = np.isclose(given, nearest, rtol=0.0, atol=_ROUNDING * grid.step)
+            points[..., j] = np.where(is_close, nearest, given)
+        return points
+
+    def in_steps(self, points: Floats) -> Floats:
+        counted = points.copy()
+        for j, grid in self.grids.items():
+            counted[..., j] = grid.position(points[..., j])
+        return counted
 
     def in_logs(self, points: Floats) -> Floats:
         where = False if self.logarithmic is None else self.logarithmic
@@ -74,17 +108,21 @@ class Space(NamedTuple):
 
     def coordinates(self, points: Floats) -> Floats:
         """Of points in the user's units."""
-        x = self.in_logs(points)
-        for j in self.options:
+        x = self.in_logs(self.in_steps(points))
+        for j in self.unordered:
             x[..., j] = np.vectorize(coordinate_of, otypes=[float])(x[..., j])
         return x if self.is_plain else np.clip(x, *self.search_bounds().T)
 
     def decoded(self, x: Floats) -> Floats:
         """A copy of points of the search, in the user's units."""
-        if self.logarithmic is None:
-            return self.rounded(x)
-        points = self.rounded(np.exp(x, out=x.copy(), where=self.logarithmic))
-        return np.clip(points, *self.tight_bounds().T)
+        points = x.copy()
+        if self.is_plain:
+            return points
+        for j, grid in self.grids.items():
+            points[..., j] = grid.value(np.rint(x[..., j]))
+        if self.logarithmic is not None:
+            np.exp(x, out=points, where=self.logarithmic)
+        return np.clip(self.rounded(points), *self.tight_bounds().T)
 
     def values(self, point: Floats) -> list[Any]:
         """As floats, ints and options."""

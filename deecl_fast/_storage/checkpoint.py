@@ -12,6 +12,7 @@ from .. import _checks, methods
 from .._checks import brief
 from .._search.bounds import parse_points
 from .._search.failures import is_false_start
+from .._search.outputs import MAXIMUM, MINIMUM, Outputs
 from .._search.search import Search, Setup
 from .._search.seeds import parse_seed
 from .._search.space import Space
@@ -41,6 +42,7 @@ def capture(search: Search, path: Path | None) -> Record:
         "seed": search.seed,
         "max_evals": search.max_evals,
         "target": setup.target,
+        "direction": _direction(setup.outputs),
         "problem": setup.problem,
         "constraints": setup.constraints,
         "scipy": setup.measure_spread,
@@ -154,7 +156,20 @@ def _stored_setup(record: Record, wanted: Setup | None) -> Setup:
         None if patience is None else _checks.count("patience", patience),
         _checks.real("tol", header.get("tol", 0.0), 0),
         "steady" in header,
+        _stored_outputs(header, wanted),
     )
+
+
+def _direction(outputs: Outputs) -> str:
+    return "maximize" if outputs.sign < 0 else "minimize"
+
+
+def _stored_outputs(header: dict[str, Any], wanted: Setup | None) -> Outputs:
+    direction = header.get("direction", "minimize")
+    if wanted is None:
+        return {"minimize": MINIMUM, "maximize": MAXIMUM}[direction]
+    _require_same("direction", direction, _direction(wanted.outputs))
+    return wanted.outputs
 
 
 def _continued(stored: Setup, wanted: Setup) -> Setup:
@@ -179,6 +194,8 @@ def _require_same_space(stored: Space, wanted: Space) -> None:
     for j in np.flatnonzero((stored.bounds != wanted.bounds).any(axis=1)).tolist():
         key = stored.names[j] if stored.names else j
         _require_same(f"bounds[{key!r}]", stored.bounds[j], wanted.bounds[j])
+    _require_same("list of steps, by position,", stored.steps, wanted.steps)
+    _require_same("list of ordered choices, by position,", stored.ordered, wanted.ordered)
     _require_same("integrality", stored.integer, wanted.integer)
     _require_same("use of log scales", stored.logarithmic, wanted.logarithmic)
 

@@ -6,7 +6,8 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, TypeAlias
 
-from .._search.evaluation import Evaluation, Outputs
+from .._search.evaluation import Evaluation
+from .._search.outputs import Outputs
 from .._search.space import Space
 from .._search.variables import label
 from ..kernels.engine.state import EVALUATED, FAILED, SKIPPED
@@ -76,7 +77,7 @@ class RowMaker:
         row: Row = {
             "id": evaluation.id,
             "status": STATUSES[evaluation.status],
-            "value": evaluation.value,
+            "value": self._outputs.sign * evaluation.value,
             "violation": math.nan if evaluation.status == FAILED else evaluation.violation,
             "phase": evaluation.phase,
             "started": round(evaluation.started, 6),

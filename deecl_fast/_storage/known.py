@@ -79,7 +79,7 @@ def _warn_of(which: Any, name: str, what: str, place: Callable[[int], str]) -> N
 def _within(
     known: Known, blank: Any, space: Space, name: str, place: Callable[[int], str]
 ) -> Known:
-    inside = space.contains(known.points)
+    inside = space.contains(space.snapped(known.points))
     outside = ~inside.all(axis=1) & ~blank
     _warn_of(blank, name, "have no value, and are left out", place)
     _warn_of(

@@ -25,7 +25,8 @@ def capture_space(space: Space) -> Record:
     flags = {"bounds": space.bounds, "integer": space.integer, "logarithmic": space.logarithmic}
     options = [[j, [*map(label, o)], [*map(literal, o)]] for j, o in space.options.items()]
     arrays: dict[str, Any] = {name: array for name, array in flags.items() if array is not None}
-    return Record({"names": space.names, "options": options}, arrays)
+    header = {"names": space.names, "options": options}
+    return Record(header | {"steps": space.steps, "ordered": space.ordered}, arrays)
 
 
 def restore_space(record: Record, warn: bool) -> Space:
@@ -36,9 +37,13 @@ def restore_space(record: Record, warn: bool) -> Space:
     variables: list[Any] = [
         Real(low, high, log=log) for (low, high), log in zip(bounds, logs, strict=True)
     ]
+    for j, step in header.get("steps", ()):
+        variables[j] = Real(*bounds[j], step=step)
     for j, labels, literals in header.get("options", ()):
         require(bounds[j].tolist() == [0, len(labels) - 1], "a choice has lost some options")
-        variables[j] = Choice([*map(_option, labels, literals)])
+        variables[j] = Choice(
+            map(_option, labels, literals), ordered=j in header.get("ordered", ())
+        )
         if warn and names and None in literals:
             message = f"a file cannot hold the options of {names[j]!r}, so they are now text"
             _checks.warn(f"{message}: {labels}")

@@ -101,6 +101,8 @@ def _replay(search: Search, record: Record) -> None:
     if columns.constraints.size and (count := arrays["constraints"].shape[1]):
         columns.constraints[rows, :count] = arrays["constraints"]
         search.batch.constraint_count = count
+    if columns.outputs.size:
+        columns.outputs[rows] = arrays["outputs"]
 
 
 def _core_arrays(search: Search) -> dict[str, Any]:
@@ -119,6 +121,9 @@ def _core_arrays(search: Search) -> dict[str, Any]:
         "trials.f": state.draws.f[members],
         "trials.cr": state.draws.cr[members],
     }
+    if count := search.setup.outputs.count:
+        arrays["batch.outputs"] = batch.outputs[proposed, :count]
+        arrays["best.outputs"] = population.best_outputs[:, :count]
     groups: dict[str, tuple[Any, slice]] = {
         "best": (population, slice(-1, None)),
         "members": (population, members),

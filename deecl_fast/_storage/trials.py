@@ -40,6 +40,10 @@ def capture(search: Search) -> Record:
         f"flights.{name}": np.array([getattr(one, name) for one in proposals]).reshape(-1, dim)
         for name in ("x", "point")
     }
+    if count := search.setup.outputs.count:
+        arrived = [one.evaluation.vector for one in proposals if one.evaluation]
+        vectors = [np.full(count, np.nan) if vector is None else vector for vector in arrived]
+        arrays["flights.outputs"] = np.array(vectors).reshape(-1, count)
     return Record({"steady": header}, arrays)
 
 
@@ -71,6 +75,10 @@ def restore(search: Search, record: Record, outdated: set[str]) -> None:
         if stage.accept and outdated.isdisjoint(dict(bind(stage.propose, stage).parts))
     }
     proposals = _proposals(record, able)
+    if count := search.setup.outputs.count:
+        arrived = [one.evaluation for one in proposals if one.evaluation]
+        for evaluation, vector in zip(arrived, record.arrays["flights.outputs"], strict=True):
+            evaluation.vector = vector.reshape(count).copy()
     ids = [_checks.count("a trial's id", id, 0) for id in stored["pending"]]
     require(all(id < scheduler.asked for id in ids), "a trial is out that was never asked for")
     scheduler.pending = dict(zip(ids, proposals[: len(ids)], strict=True))

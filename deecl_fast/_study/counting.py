@@ -12,7 +12,7 @@ from .. import _checks
 from .._objective.constraints import parse_constraints
 from .._objective.function import Objective
 from .._search.bounds import parse_points
-from .._search.evaluation import Evaluation, Outputs
+from .._search.evaluation import Evaluation
 from .._search.seeds import stream_keys
 from ..kernels.engine.state import HISTORY_SIZE
 from ..kernels.support.structs import Floats
@@ -67,7 +67,7 @@ class CountedObjective:
                 f"x must be a point of {len(self.x)} values, got shape {points.shape}; "
                 "a batch has a point in each row"
             )
-        if self._space.integer is None:
+        if not self._space.discrete.any():
             return points.copy()
         low, high = self._space.bounds.T
         within = (low <= points) & (points <= high)
@@ -86,7 +86,7 @@ class CountedObjective:
             if isinstance(answer, Evaluation):
                 if answer.error:
                     continue
-                Outputs().reduce(answer)
+                self._objective.outputs.reduce(answer)
                 answer = math.inf if answer.violation else answer.value
             with self._lock:
                 self._note(point, answer)

@@ -41,6 +41,8 @@ def _describe_problem(spec: ProblemSpec) -> Settings:
         "names": space.names and list(space.names),
         "log": None if space.logarithmic is None else space.logarithmic.tolist(),
         "options": [[j, *map(label, options)] for j, options in space.options.items()],
+        "steps": space.steps,
+        "ordered": list(space.ordered),
         "constraints": fingerprint(parse_constraints(problem.constraints, space)),
         "fingerprint": fingerprint_of(problem, (), as_list(problem.constraints)),
     } | ({} if built_in else _introspection.describe_function(problem.fun, problem.args))
@@ -60,7 +62,8 @@ def difference(stored: Settings, wanted: Settings) -> str | None:
     """The first conflict, in words. A setting newer than the file counts as at its default."""
     if stored.get("method") in methods.names():
         stored = _describe_method(methods.get(stored["method"])) | stored
-    stored = {"target_error": None, "names": None, "log": None, "options": []} | stored
+    added = dict.fromkeys(("target_error", "names", "log"))
+    stored = added | {"options": [], "steps": [], "ordered": []} | stored
     for name, value in wanted.items():
         if name not in ("code", "fingerprint") and name in stored and stored[name] != value:
             return _contrast(name, stored[name], value)

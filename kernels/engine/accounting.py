@@ -46,6 +46,7 @@ def _keep(s: State, batch: Batch, i: int, spent: int) -> None:
     tally, value, is_feasible = s.tally, batch.value[i], batch.violation[i] == 0.0
     place(batch, i, s.population, best_row(s.population))
     copy_row(batch.decoded, i, s.population.best_decoded, 0)
+    copy_row(batch.outputs, i, s.population.best_outputs, 0)
     if not (is_feasible and tally.mark - value <= s.limits.tol):
         tally.gained_at, tally.mark = spent, value if is_feasible else math.nan
     if is_feasible:

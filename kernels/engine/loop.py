@@ -5,11 +5,13 @@ from typing import Any
 
 from ..support.jit import gateway
 from ..support.pointers import Function, call, count, may_overwrite
-from ..support.returns import as_value
 from ..support.structs import Floats
+from ..support.threads import clock
 from .constraints import Rules, copy_margins, violation
+from .outputs import forget, value_of
 from .rows import copy_rows
-from .state import EVALUATED, MISSING, SKIPPED, State
+from .state import EVALUATED, MISSING, SKIPPED, Reduction, State
+from .trace import Trace, note
 
 
 @gateway
@@ -20,12 +22,14 @@ def run(
     objective: Function,
     args: tuple[Any, ...],
     rules: Rules | None,
+    reduction: Reduction | float,
+    trace: Trace | None,
 ) -> int:
     """Deal with at most `quota` points and `call_quota` feasible ones. Returns the calls made.
 
     If the objective raises, the values before it are in the batch.
     """
-    calls = 0
+    calls = now = 0
     batch, dim, copies = s.batch, s.box.dim, s.scratch.copies
     points = batch.decoded if s.program.decode else batch.x
     values, status = batch.value, batch.status
@@ -35,6 +39,8 @@ def run(
             return calls
         quota -= due
         end = batch.taken + due
+        if trace is not None:
+            now = clock()
         for first in range(batch.taken, end, len(copies)):
             size = min(len(copies), end - first)
             if may_overwrite(objective):
@@ -49,14 +55,19 @@ def run(
                     copy_margins(rules, batch, i)
                 if excess > 0.0:
                     values[i], batch.violation[i], status[i] = math.inf, excess, SKIPPED
+                    forget(s.reduction, batch.outputs, i)
                 else:
-                    values[i], status[i] = as_value(call(objective, x, args)), EVALUATED
+                    values[i] = value_of(call(objective, x, args), reduction, batch.outputs, i)
+                    status[i] = EVALUATED
                     calls += 1
+                if trace is not None:
+                    start, now = now, clock()
+                    note(trace, s, i, status[i], start, now)
                 if calls == call_quota:
                     return calls
 
 
 @gateway
-def evaluate(objective: Function, x: Floats, args: tuple[Any, ...]) -> float:
+def evaluate(objective: Function, x: Floats, args: tuple[Any, ...]) -> Any:
     """One evaluation without the GIL, for a worker thread."""
-    return as_value(call(objective, x, args))
+    return call(objective, x, args)

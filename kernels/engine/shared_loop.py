@@ -5,13 +5,14 @@ from typing import Any
 
 from ..support.jit import gateway, inline
 from ..support.pointers import Function, call, count
-from ..support.returns import as_value
 from ..support.structs import Floats, Struct, array, struct
 from ..support.threads import clock, peek, swap
 from .constraints import Rules, copy_margins, violation
+from .outputs import forget, value_of
 from .rows import copy_row
-from .state import EVALUATED, MISSING, SKIPPED, Batch, State
+from .state import EVALUATED, MISSING, SKIPPED, Batch, Reduction, State
 from .team import LEADER, Team, claim, post, report, rouse, wait
+from .trace import Trace, note
 
 
 @struct
@@ -29,7 +30,14 @@ class ThreadState(Struct):
 
 @gateway
 def take_part(
-    s: State, team: Team, own: ThreadState, objective: Function, args: Any, rules: Rules | None
+    s: State,
+    team: Team,
+    own: ThreadState,
+    objective: Function,
+    args: Any,
+    rules: Rules | None,
+    reduction: Reduction | float,
+    trace: Trace | None,
 ) -> None:
     """The leader returns at a pause or at `team.until`; the others when they are dismissed.
 
@@ -48,12 +56,18 @@ def take_part(
             for i in range(own.row, min(last, own.row + team.grain)):
                 if batch.status[i] == MISSING:
                     copy_row(points, i, own.point, 0)  # the objective may overwrite its argument
-                    excess = 0.0
+                    excess, start = 0.0, 0 if trace is None else clock()
                     if rules is not None:
                         excess = batch.violation[i] = violation(rules, x)
                         copy_margins(rules, batch, i)
-                    value = math.inf if excess > 0.0 else as_value(call(objective, x, args))
-                    batch.value[i] = value
+                    if excess > 0.0:
+                        batch.value[i] = math.inf
+                        forget(s.reduction, batch.outputs, i)
+                    else:
+                        returned = call(objective, x, args)
+                        batch.value[i] = value_of(returned, reduction, batch.outputs, i)
+                    if trace is not None:
+                        note(trace, s, i, _status(batch, i), start, clock())
                     own.points += 1
                 own.row = i + 1
                 if rules is not None and batch.violation[i] == 0.0:
@@ -106,5 +120,10 @@ def _settle(batch: Batch, own: ThreadState) -> None:
     """All at once: 64 rows' statuses share a cache line, for which threads would compete."""
     for i in range(own.first, own.row):
         if batch.status[i] == MISSING:
-            batch.status[i] = SKIPPED if batch.violation[i] > 0.0 else EVALUATED
+            batch.status[i] = _status(batch, i)
     own.first = own.row
+
+
+@inline
+def _status(batch: Batch, i: int) -> int:
+    return SKIPPED if batch.violation[i] > 0.0 else EVALUATED

@@ -25,10 +25,22 @@ class Box(Struct):
     repair: int  # the rule that brings a point back into it
     low: Floats = array("width")
     high: Floats = array("width")
-    integer: Bytes = array("width")  # it is rounded: an integer, or a choice
-    choice: Bytes = array("width")
+    integer: Bytes = array("width")  # it is rounded: an integer, a step or a choice
+    choice: Bytes = array("width")  # among options that have no order
     logarithmic: Bytes = array("width")
-    decoded_bounds: Floats = array(2, "decoded_width")
+    decoded_bounds: Floats = array(2, "decoded_width")  # of a stepped variable, in steps
+    grid: Floats = array(3, "decoded_width")  # whole k stands for (grid[0] + k grid[1]) / grid[2]
+
+
+@struct
+class Reduction(Struct):
+    """For an objective that returns a vector: see `outputs.py`."""
+
+    count: int
+    are_residuals: bool
+    shape: Counts = array("output_axes")
+    offset: Floats = array("output_width")
+    scale: Floats = array("output_width")
 
 
 @struct
@@ -104,6 +116,7 @@ class Population(Struct):
     violation: Floats = array("rows")
     order: Indices = array("rows")  # the members' rows, partly sorted
     best_decoded: Floats = array(1, "decoded_width")
+    best_outputs: Floats = array(1, "output_width")
 
 
 @struct
@@ -119,6 +132,7 @@ class Batch(Struct):
     value: Floats = array("capacity")
     violation: Floats = array("capacity")
     status: Bytes = array("capacity")
+    outputs: Floats = array("capacity", "output_width")  # NaN where they are unknown
     # For a method that asks for them. Each is met at or below 0, and unknown if the point failed.
     constraints: Floats = array("capacity", "constraint_room")
     constraint_count: int
@@ -145,6 +159,7 @@ class Scratch(Struct):
 @struct
 class State(Struct):
     box: Box
+    reduction: Reduction
     program: Program
     limits: Limits
     random: Random

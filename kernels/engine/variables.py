@@ -2,8 +2,9 @@
 
 A log scale is searched in its logarithm. An integer's range reaches half a unit past its bounds,
 and only the copy that is evaluated is rounded: members keep their fractions, and so their
-diversity. A choice has no order: option k has one exact coordinate, near k, and any other number
-that arithmetic makes of it stands for a random option.
+diversity. Steps and ordered options are searched by their number, as integers. In a choice with no
+order, option k has one exact coordinate, near k, and any other number that arithmetic makes of it
+stands for a random option.
 """
 
 import math
@@ -25,9 +26,10 @@ def decode(s: State) -> None:
                 if box.choice[j]:
                     batch.x[i, j] = _chosen(s, batch.x[i, j], j)
                 x = math.exp(batch.x[i, j]) if box.logarithmic[j] else batch.x[i, j]
-                x = np.rint(x) + 0.0 if box.integer[j] else x  # + 0.0: never -0.0
-                low, high = box.decoded_bounds[0, j], box.decoded_bounds[1, j]
-                batch.decoded[i, j] = min(max(x, low), high)
+                x = min(max(x, box.decoded_bounds[0, j]), box.decoded_bounds[1, j])
+                if box.integer[j]:
+                    x = (box.grid[0, j] + np.rint(x) * box.grid[1, j]) / box.grid[2, j]
+                batch.decoded[i, j] = x
 
 
 @inline

@@ -1,5 +1,6 @@
 """Both schedulers behind the one protocol, and the record that passes through it."""
 
+import functools
 import inspect
 import math
 import pickle
@@ -10,18 +11,26 @@ import pytest
 import deecl_fast as de
 from deecl_fast._evaluation.recorder import Recorder
 from deecl_fast._search.bounds import parse_space
-from deecl_fast._search.evaluation import Evaluation, Outputs, total_violation, total_violations
+from deecl_fast._search.evaluation import Evaluation, total_violation, total_violations
+from deecl_fast._search.outputs import Outputs
 from deecl_fast._search.search import Search, Setup
 from deecl_fast._storage.log import open_log
 
 from ..support import BOUNDS, SMALL, assert_same, read_log, sphere
 
 
+def _sum_of_squares(outputs, x):
+    """In the kernel's order of summation."""
+    outputs.reduce(evaluation := Evaluation(x))
+    assert evaluation.value == pytest.approx(sphere(x), rel=1e-15)
+    return evaluation.value
+
+
 @pytest.mark.parametrize("asynchronous", [False, True])
 def test_a_run_may_declare_several_values_and_how_they_combine(asynchronous, tmp_path):
     """Residuals and a constraint as one vector, beside the same as an Outcome."""
     setup = Setup(SMALL, parse_space(BOUNDS), 200, 3, asynchronous=asynchronous)
-    search = Search(setup._replace(outputs=Outputs(4, sphere)))
+    search = Search(setup._replace(outputs=Outputs.residuals(np.zeros(4))))
     with open_log(tmp_path / "log.csv", search, extend=False) as log:
         recorder = Recorder(search, log)
         while ids := recorder.ask():
@@ -30,7 +39,8 @@ def test_a_run_may_declare_several_values_and_how_they_combine(asynchronous, tmp
                 recorder.tell(id, Evaluation((*x, 1 - x[0])))
         log.flush()
     options = {"method": SMALL, "max_evals": 200, "seed": 3, "asynchronous": asynchronous}
-    expected = de.minimize(lambda x: de.Outcome(sphere(x), [1 - x[0]]), BOUNDS, **options)
+    total = functools.partial(_sum_of_squares, search.setup.outputs)
+    expected = de.minimize(lambda x: de.Outcome(total(x), [1 - x[0]]), BOUNDS, **options)
     assert_same(search.result(), expected)
     rows = read_log(tmp_path / "log.csv")
     assert rows.id.tolist() == [*range(200)] and "constraint_1" not in rows

@@ -1,0 +1,83 @@
+"""What a run's objective returns, and its reduction to what selection compares."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numba import types
+
+from ..kernels.engine import outputs as kernels
+from ..kernels.engine.state import Reduction
+from ..kernels.support.lanes import padded
+from ..kernels.support.structs import Floats
+from .assembly import compiled
+from .evaluation import Evaluation, total_violation
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """One value or a vector, and then any constraints. See `kernels/engine/outputs.py`."""
+
+    sign: float = 1.0  # of `value`, as the user sees it: -1 to maximize
+    shape: tuple[int, ...] = ()  # of a vector as it is returned
+    is_complex: bool = False  # then each entry is two outputs, its real and imaginary parts
+    are_residuals: bool = False  # otherwise a vector is of objectives
+    offset: Floats | float = 0.0  # flat, like the next
+    scale: Floats | float = 1.0
+
+    @classmethod
+    def residuals(cls, data: Any, weights: Any = 1.0) -> Self:
+        """Of predictions for an array of floats or complex numbers, in which NaN is missing."""
+        data = np.atleast_1d(data)
+        is_complex = data.dtype.kind == "c"
+        scale = np.where(np.isnan(data), 0.0, weights).ravel().repeat(2 if is_complex else 1)
+        return cls(1.0, data.shape, is_complex, True, data.ravel().view(np.float64), scale)
+
+    @cached_property
+    def count(self) -> int:
+        """The length of a vector; 0 for one value."""
+        return math.prod(self.shape) * (2 if self.is_complex else 1) if self.shape else 0
+
+    @property
+    def objectives(self) -> int:
+        """Their number if there are several. Unlike residuals, they are logged and cached."""
+        return 0 if self.are_residuals else self.count
+
+    def constraints_of(self, evaluation: Evaluation) -> tuple[float, ...]:
+        given = evaluation.outputs[self.count or 1 :]
+        return given if isinstance(given, tuple) else tuple(given.tolist())
+
+    def reduce(self, evaluation: Evaluation) -> None:
+        """Fill in what selection compares."""
+        if not len(outputs := evaluation.outputs):
+            return
+        if self.count:
+            row = np.zeros(padded(self.count))
+            row[: self.count] = outputs[: self.count]
+            reduce = compiled(kernels.reduce, (Reduction._numba_type_, types.float64[::1]))
+            evaluation.value = reduce.entry_point(self._reduction, row)
+            evaluation.vector = row[: self.count]
+        else:
+            evaluation.value = self.sign * outputs[0]
+        if constraints := self.constraints_of(evaluation):
+            evaluation.violation = total_violation(constraints, evaluation.violation)
+            evaluation.constraints += constraints
+
+    def fill(self, reduction: Reduction) -> None:
+        reduction.count, reduction.are_residuals = self.count, self.are_residuals
+        reduction.shape[:] = self.shape
+        reduction.offset[: self.count], reduction.scale[: self.count] = self.offset, self.scale
+
+    @cached_property
+    def _reduction(self) -> Reduction:
+        sizes = {"output_axes": len(self.shape), "output_width": padded(self.count)}
+        self.fill(reduction := Reduction.allocate(sizes))
+        return reduction
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_reduction"}
+
+
+MINIMUM, MAXIMUM = Outputs(), Outputs(sign=-1.0)
