@@ -11,8 +11,10 @@ if os.path.isfile(os.path.join(__path__[0], "kernels")):
 
 from . import _moved, methods, problems  # noqa: F401
 from ._objective.simulation import Simulation
+from ._run.fit import fit
 from ._run.minimize import maximize, minimize
 from ._run.optimizer import Optimizer, Trial
+from ._search.fits.result import Fit
 from ._search.outcome import Outcome
 from ._search.result import Result, Status
 from ._search.variables import Choice, Integer, Real
@@ -20,12 +22,13 @@ from ._storage import CheckpointError
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from ._scipy import differential_evolution
+    from ._scipy import curve_fit, differential_evolution
     from ._study import Study, run_study
 
 __all__ = [
     "CheckpointError",
     "Choice",
+    "Fit",
     "Integer",
     "Optimizer",
     "Outcome",
@@ -36,7 +39,9 @@ __all__ = [
     "Study",
     "Trial",
     "__version__",
+    "curve_fit",
     "differential_evolution",
+    "fit",
     "maximize",
     "methods",
     "minimize",
@@ -45,7 +50,12 @@ __all__ = [
 ]
 
 # These load SciPy or SQLite, so they are imported only when they are first used.
-_LAZY = {"differential_evolution": "._scipy", "run_study": "._study", "Study": "._study"}
+_LAZY = {
+    "curve_fit": "._scipy",
+    "differential_evolution": "._scipy",
+    "run_study": "._study",
+    "Study": "._study",
+}
 
 # Pickles and messages name the public home of a class, which does not move between releases.
 for _name in __all__:

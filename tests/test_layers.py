@@ -28,6 +28,7 @@ LAYERS = [
     ["methods"],
     ["_introspection", "_plots"],
     ["_checks", "_memory", "_signals", "_text", "_version"],
+    ["kernels.fits"],
     ["kernels.auto", "kernels.functions"],
     ["kernels.variants"],
     ["kernels"],

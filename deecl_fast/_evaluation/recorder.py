@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import MAX_COUNT
 from .._objective.constraints import Constraints
 from .._objective.simulation import Simulation
 from .._search.cache import key_of
@@ -55,6 +56,13 @@ class Recorder:
             return self._scheduler.ask()
         with uninterrupted:
             return self._scheduler.ask()
+
+    def next_trial(self) -> int | None:
+        """With no other beside it. The search stays paused there until the driver runs it."""
+        search = self.search
+        search.advance()
+        search.stop.pause_at(search.tally.spent + 1, MAX_COUNT)
+        return next(iter(self._scheduler.pending or self.ask()), None)
 
     def screen(self, ids: Sequence[int]) -> Sequence[int]:
         """The trials that meet `constraints=`. The others are settled without the objective."""

@@ -48,7 +48,7 @@ class Objective:
         neighbours: int = 1,
     ) -> None:
         self.given = (fun, args, space, vectorized, noise_key, is_timed, outputs)
-        self.outputs = outputs
+        self.outputs, self._neighbours = outputs, neighbours
         if isinstance(fun, Problem):
             fun, args = fun._for_run(noise_key)
         self.simulation = fun if isinstance(fun, Simulation) else None
@@ -72,6 +72,10 @@ class Objective:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (*self.given, 0)
+
+    def returning(self, outputs: Outputs) -> "Objective":
+        """The same for a fit that has learnt the shape of its residuals."""
+        return Objective(*self.given[:-1], outputs, self._neighbours)
 
     def roots(self) -> dict[str, Any]:
         """A built-in has nothing of the user's, and its `args` lead into the whole compiler."""
@@ -164,6 +168,8 @@ def specialize(name: str, fun: Any, args_type: Any = NO_ARGS) -> Function:
 
 
 def _is_reducible(kind: Any, outputs: Outputs) -> bool:
+    if outputs.sized:
+        return False
     if outputs.count:
         return is_vector(kind, len(outputs.shape), outputs.is_complex)
     return is_value(kind)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import describe
-from .._search.evaluation import Answer, Evaluation
+from .._search.evaluation import Answer, Evaluation, as_evaluation
 from .._search.outcome import MOST_CONSTRAINTS, Outcome, constraint_name, plain_info
 from .._search.outputs import MINIMUM, Outputs
 from ..kernels.support.returns import ReturnError, ShapeError
@@ -18,6 +18,8 @@ from ..kernels.support.structs import Floats
 def to_answer(returned: Any, outputs: Outputs = MINIMUM) -> Answer:
     if isinstance(returned, Evaluation):
         return returned
+    if outputs.sized:
+        return _with_template(returned)
     if not isinstance(returned, Outcome):
         return Evaluation(to_vector(returned, outputs)) if outputs.count else to_value(returned)
     names, constraints = constraints_in(returned)
@@ -27,6 +29,20 @@ def to_answer(returned: Any, outputs: Outputs = MINIMUM) -> Answer:
         else (to_value(returned.value), *constraints)
     )
     return Evaluation(numbers, names=names, info=plain_info(returned.info))
+
+
+def _with_template(returned: Any) -> Evaluation:
+    """The first residuals of a fit without data, which may have any shape."""
+    value = returned.value if isinstance(returned, Outcome) else returned
+    array = real_array(value)
+    if array is None and np.iscomplexobj(value):
+        array = np.asarray(value, np.complex128)
+    if array is None or not array.size:
+        raise ReturnError(f"the function must return residuals, but returned {describe(value)}")
+    template = np.zeros(array.shape, array.dtype)
+    evaluation = as_evaluation(to_answer(returned, Outputs.residuals(template)))
+    evaluation.template = template
+    return evaluation
 
 
 def to_answers(returned: Any, count: int, outputs: Outputs = MINIMUM) -> Floats | list[Answer]:

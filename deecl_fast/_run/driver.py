@@ -18,6 +18,7 @@ from .._evaluation.recorder import Recorder
 from .._objective.constraints import Constraints
 from .._objective.fingerprint import fingerprint_of
 from .._objective.function import Objective
+from .._search.evaluation import Answer
 from .._search.result import Status
 from .._search.search import Search
 from .._signals import deferred_termination, uninterrupted
@@ -73,7 +74,9 @@ class Driver:
         objective: Objective,
         constraints: Constraints | None,
         controls: Controls,
+        first: Answer | None = None,
     ) -> None:
+        """`first` is the answer to the next trial, if that is paid for already."""
         self.search, self.constraints = search, constraints
         self._objective, self._is_cancelled = objective, controls.is_cancelled
         self._abandon, self._called_at = True, search.tally.spent
@@ -83,14 +86,14 @@ class Driver:
         search.advance()
         search.metadata.asked, search.metadata.handed = False, {}
         with contextlib.ExitStack() as stack:
-            self._open(stack, controls)
+            self._open(stack, controls, first)
             self._resources = stack.pop_all()
         if controls.max_time is not None:
             search.stop.deadline = perf_counter() + controls.max_time
         has_duties = self._saver or self._log or controls.progress or controls.is_cancelled
         self._is_watched = bool(has_duties) or controls.max_time is not None
 
-    def _open(self, stack: contextlib.ExitStack, controls: Controls) -> None:
+    def _open(self, stack: contextlib.ExitStack, controls: Controls, first: Answer | None) -> None:
         search, objective = self.search, self._objective
         if controls.checkpoint or controls.log or objective.simulation:
             stack.enter_context(deferred_termination())
@@ -99,6 +102,9 @@ class Driver:
         elif stored := search.metadata.log:
             _checks.warn(f"log is not given, so {stored['path']!r} will lack new points")
         self.recorder = Recorder(search, self._log, self.constraints, objective.simulation)
+        if first is not None and (id := self.recorder.next_trial()) is not None:
+            self.recorder.screen([id])
+            self.recorder.tell(id, first)
         self.evaluator = choose_evaluator(self.recorder, objective, controls.workers)
         if isinstance(self.evaluator, Dispatcher):  # whose workers must be ended
             stack.enter_context(deferred_termination())
@@ -262,4 +268,5 @@ def _progress_bar(search: Search) -> Any:
     from tqdm.auto import tqdm
 
     total, done, is_mute = search.max_evals, search.tally.spent, sys.stderr is None  # in pythonw
-    return tqdm(total=total, initial=done, unit="eval", unit_scale=total >= 10_000, disable=is_mute)
+    shown = None if search.setup.open_ended else total
+    return tqdm(total=shown, initial=done, unit="eval", unit_scale=total >= 10_000, disable=is_mute)

@@ -1,5 +1,8 @@
 """`minimize` and `maximize`: a whole run in one call."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 from .. import _checks
 from .._objective import constraints
 from .._objective.function import Objective
@@ -7,7 +10,7 @@ from .._objective.simulation import Simulation
 from .._search.bounds import parse_space, with_integers
 from .._search.outputs import MAXIMUM, MINIMUM, Outputs
 from .._search.result import Result, Status
-from .._search.search import Setup, parse_setup
+from .._search.search import Search, Setup, parse_setup
 from .._search.space import Space
 from .._storage import open_search
 from .._workers import is_map
@@ -38,7 +41,27 @@ def maximize(options: Options) -> Result:
     return _solve(options, MAXIMUM)
 
 
+class Run(NamedTuple):
+    """A run that has been checked, and started or resumed."""
+
+    search: Search
+    objective: Objective
+    rules: constraints.Constraints | None
+    controls: Controls
+    solver: Solver | bool
+
+    def callback(self, given: Callable[[Result], Any] | None) -> Callback | None:
+        return None if given is None else lambda: given(self.search.result(Status.RUNNING))
+
+
 def _solve(options: Options, outputs: Outputs) -> Result:
+    run = prepare(options, outputs)
+    with Driver(run.search, run.objective, run.rules, run.controls) as driver:
+        spend_budget(driver, run.solver, run.callback(options.callback))
+    return run.search.result()
+
+
+def prepare(options: Options, outputs: Outputs) -> Run:
     fun, args = _checks.function("fun", options.fun), _checks.arguments(options.args)
     vectorized = _checks.flag("vectorized", options.vectorized) and not isinstance(fun, _BuiltIn)
     setup = _setup(options, space := _space(options), outputs)
@@ -53,21 +76,17 @@ def _solve(options: Options, outputs: Outputs) -> Result:
         simulation._require_fit(space, args, vectorized)  # before anything is compiled
 
     search = open_search(setup, controls.checkpoint, has_known=options.known is not None)
-    is_timed = bool(controls.log)
+    is_timed, outputs = bool(controls.log), search.setup.outputs
     objective = Objective(
         fun, args, space, vectorized, search.noise_key, is_timed, outputs, controls.neighbours
     )
     warm_start(search, options.known, controls.log, rules)
-    callback = options.callback
-    report = None if callback is None else lambda: callback(search.result(Status.RUNNING))
-    with Driver(search, objective, rules, controls) as driver:
-        _spend_budget(driver, solver, report)
-    return search.result()
+    return Run(search, objective, rules, controls, solver)
 
 
-def _spend_budget(driver: Driver, solver: Solver | bool, callback: Callback | None) -> None:
+def spend_budget(driver: Driver, solver: Solver | bool, callback: Callback | None) -> None:
     """What a polish leaves of its share goes to the search."""
-    search, budget = driver.search, driver.search.max_evals
+    search, budget = driver.search, driver.search.share
     if solver:
         if not search.metadata.polish or search.metadata.polish.occasion != budget:
             driver.run(budget - reserve_for_polish(budget, search.setup.space.dim), callback)

@@ -1,5 +1,6 @@
-"""SciPy's `differential_evolution`, on our engine."""
+"""SciPy's `differential_evolution` and `curve_fit`, on our engine."""
 
+from .curves import curve_fit
 from .interface import differential_evolution
 
-__all__ = ["differential_evolution"]
+__all__ = ["curve_fit", "differential_evolution"]

@@ -23,6 +23,7 @@ from ..kernels.support.pointers import Function
 from ..kernels.support.structs import Part
 from ..kernels.variants import convergence
 from ..methods import Method, get, names
+from .fits.recipe import add_closing_stage
 from .recipes import Kernel, Recipe, Stage, Task, recipe_for
 
 _WORKING_COPIES = 2  # the state, and about as much again for a result or a checkpoint
@@ -49,7 +50,7 @@ class Blueprint(NamedTuple):
     measure_spread: bool
     room: Room
     levels: int = 0  # values whose first hits are timed
-    output_axes: int = 0
+    output_sizes: tuple[tuple[str, int], ...] = ()  # see `Outputs.sizes`
 
 
 @functools.cache
@@ -131,8 +132,7 @@ class Layout:
             "padded_capacity": padded(capacity),
             "copies": max(1, _COPIED_AT_ONCE // padded(dim)),
             "decoded_width": padded(dim) * blueprint.decoded,
-            "output_axes": blueprint.output_axes,
-            "output_width": padded(blueprint.task.outputs),
+            **dict(blueprint.output_sizes),
             "constraint_room": SINGLE_CONSTRAINTS * self.recipe.reads_constraints,
             "rows": self._room + math.ceil(self.recipe.spare_share * self._room) + 1,
             "levels": blueprint.levels,
@@ -147,6 +147,7 @@ class Layout:
         limits.generations = _checks.MAX_COUNT
         limits.repeats = max(_REPEATS, 10 * self._room)
         population.x[-1, : box.dim] = population.value[-1] = math.nan
+        population.best_outputs[:, : self._blueprint.task.outputs] = math.nan
         population.best_decoded[:] = state.batch.decoded[:] = state.tally.mark = math.nan
         population.room, population.order[:] = self._room, np.arange(len(population.order))
         operators = self._link(state)
@@ -199,6 +200,8 @@ def _recipe(blueprint: Blueprint) -> Recipe:
                 f"must be False; {_checks.listed(able, len(able))} can be asynchronous"
             )
         recipe.set(Generation, immediate=True)
+    if blueprint.task.has_residuals:
+        add_closing_stage(recipe, blueprint.task)
     if blueprint.measure_spread:
         recipe.cycle.append(Stage("spread", convergence.measure_spread))
         recipe.set(convergence.Spread, deviation=math.nan)

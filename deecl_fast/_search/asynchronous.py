@@ -70,6 +70,7 @@ class AsynchronousScheduler(Scheduler):
             functools.partial(compiled(kernel).entry_point, state)
             for kernel in (engine.pass_row, engine.propose_stage, engine.accept_stage)
         )
+        self._last_opening = state.program.cycle_start - 1
         self.pending = {}
         self.queue: collections.deque[Proposal] = collections.deque()
         self.chains: dict[int, Chain] = {}  # by stage
@@ -80,7 +81,7 @@ class AsynchronousScheduler(Scheduler):
 
     def advance(self) -> int:
         if not self._progress.batches:
-            self._start(0)
+            self.start(0)
         is_waiting = bool(self.pending) and not self._stop.is_on_target
         return int(is_waiting or self._stop.allows_trial(len(self.pending)))
 
@@ -91,9 +92,9 @@ class AsynchronousScheduler(Scheduler):
     def ask(self) -> Sequence[int]:
         """One at a time."""
         if not self._progress.batches:
-            self._start(0)
-        while self._stop.allows_trial(len(self.pending)):
-            proposal = self._next()
+            self.start(0)
+        while self._stop.allows_trial(len(self.pending)) and (self.queue or not self._is_closing):
+            proposal = self.queue.popleft() if self._is_closing else self._next()
             if (chain := self._chain_of(proposal)) and proposal is chain.proposals[-1]:
                 chain.since = self.arrivals
             if self._cache.is_used and (recalled := self._recall(proposal.point)):
@@ -150,6 +151,20 @@ class AsynchronousScheduler(Scheduler):
         self._progress.closing = self._progress.only_counted = False
         self._close_batch()
 
+    def abandon_stages(self) -> None:
+        """Before a fit's closing stage. The values that are still out will only be counted."""
+        for chain in self.chains.values():
+            self._deliver(chain.proposals)
+        for proposal in self.proposals():
+            proposal.is_awaited = False
+        self.chains.clear()
+        self.queue.clear()
+
+    @property
+    def _is_closing(self) -> bool:
+        """A fit's closing stage is the only chain outside the cycle, and it runs alone."""
+        return self._last_opening in self.chains
+
     def _recall(self, point: Floats) -> Evaluation | None:
         cache, key = self._cache, self._cache.key(point)
         if (recalled := cache.recall(key)) or not cache.keeps_new_points:
@@ -196,9 +211,9 @@ class AsynchronousScheduler(Scheduler):
             is_idle = k not in streams and k not in self.chains and stage.propose not in tried
             if is_idle and (has_spare_workers or not stage.own):
                 tried.add(stage.propose)
-                self._start(k)
+                self.start(k)
 
-    def _start(self, stage: int, step: int = 0) -> None:
+    def start(self, stage: int, step: int = 0) -> None:
         proposals = self._offer(stage, step)
         if proposals and self._is_population(stage):
             self._place_population(proposals)
@@ -255,7 +270,7 @@ class AsynchronousScheduler(Scheduler):
         self._deliver(chain.proposals)
         for proposal in chain.proposals:
             proposal.is_awaited = False
-        self._start(stage, chain.step + 1)
+        self.start(stage, chain.step + 1)
 
     def _deliver(self, proposals: list[Proposal]) -> None:
         """Give a stage its batch, in which a point that is still out has failed."""

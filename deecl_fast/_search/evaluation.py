@@ -25,6 +25,7 @@ class Evaluation:
     violation: float = 0.0
     constraints: tuple[float, ...] = ()
     vector: Floats | None = None  # residuals, or objectives that are all to be minimized
+    template: Any = None  # zeros like the residuals, if the run is yet to learn their shape
     id: int = -1
     point: Any = None  # in the user's units
     # Metadata:

@@ -1,6 +1,8 @@
 """What a run's objective returns, and its reduction to what selection compares."""
 
+import hashlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -26,6 +28,12 @@ class Outputs:
     are_residuals: bool = False  # otherwise a vector is of objectives
     offset: Floats | float = 0.0  # flat, like the next
     scale: Floats | float = 1.0
+    # Of a fit:
+    whitening: Floats | None = None  # multiplies the residuals of correlated data
+    has_sigma: bool = False
+    is_absolute: bool = False
+    sized: Callable[[Any], "Outputs"] | None = None
+    """Until the model has shown the residuals' shape: gives the outputs for zeros of that shape."""
 
     @classmethod
     def residuals(cls, data: Any, weights: Any = 1.0) -> Self:
@@ -44,6 +52,20 @@ class Outputs:
     def objectives(self) -> int:
         """Their number if there are several. Unlike residuals, they are logged and cached."""
         return 0 if self.are_residuals else self.count
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """Of the axes of a `Reduction`."""
+        correlated = 0 if self.whitening is None else self.count
+        width = padded(self.count)
+        return {"output_axes": len(self.shape), "output_width": width, "correlated": correlated}
+
+    @cached_property
+    def digest(self) -> str:
+        """Of a fit's data and sigma."""
+        arrays = [np.nan_to_num(self.offset), np.asarray(self.scale), np.array(self.is_absolute)]
+        arrays += [] if self.whitening is None else [self.whitening]
+        return hashlib.blake2b(b"".join(one.tobytes() for one in arrays), digest_size=8).hexdigest()
 
     def constraints_of(self, evaluation: Evaluation) -> tuple[float, ...]:
         given = evaluation.outputs[self.count or 1 :]
@@ -69,11 +91,13 @@ class Outputs:
         reduction.count, reduction.are_residuals = self.count, self.are_residuals
         reduction.shape[:] = self.shape
         reduction.offset[: self.count], reduction.scale[: self.count] = self.offset, self.scale
+        reduction.is_absolute = self.is_absolute
+        if self.whitening is not None:
+            reduction.whitening[:, : self.count] = self.whitening
 
     @cached_property
     def _reduction(self) -> Reduction:
-        sizes = {"output_axes": len(self.shape), "output_width": padded(self.count)}
-        self.fill(reduction := Reduction.allocate(sizes))
+        self.fill(reduction := Reduction.allocate(self.sizes))
         return reduction
 
     def __getstate__(self) -> dict[str, Any]:

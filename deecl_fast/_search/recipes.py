@@ -61,6 +61,7 @@ class Task(NamedTuple):
     asynchronous: bool = False
     outputs: int = 0  # in a row of `Batch.outputs`
     has_residuals: bool = False  # otherwise those are objectives
+    open_ended: bool = False  # a fit that is to end by itself, so that the budget is only a cap
 
 
 @dataclass
@@ -80,6 +81,7 @@ class Recipe:
     observe: Kernel | None = None  # see `Program`
     reads_constraints: bool = False  # singly, in `Batch.constraints`
     has_long_stages: bool = False  # so that a generation may take any number of evaluations
+    ends_by_itself: bool = False  # it sets `Progress.converged` in an open-ended fit
     # What a user must know of the best value if it is noisy, given access to the parts:
     remark: Callable[[Callable[[Any], Any], float], str] | None = None
     # For an asynchronous search, if the method has such a form. Its streams are the stages that

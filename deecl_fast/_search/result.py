@@ -16,6 +16,7 @@ class Status(enum.Enum):
     RUNNING = "running"
     MAX_EVALS = "max_evals"
     TARGET = "target"
+    CONVERGED = "converged"
     MAX_TIME = "max_time"
     PATIENCE = "patience"
     EXHAUSTED = "exhausted"
@@ -27,6 +28,7 @@ _REASONS = {
     Status.RUNNING: "The run is in progress.",
     Status.MAX_EVALS: "Spent the whole budget; raise max_evals to search further.",
     Status.TARGET: "Reached the target.",
+    Status.CONVERGED: "Further search is unlikely to find a better fit.",
     Status.MAX_TIME: "Ran out of time; raise max_time to search further.",
     Status.PATIENCE: "The best has stopped gaining; raise patience to search further.",
     Status.EXHAUSTED: "New points have dried up: the search only repeats those it knows.",

@@ -16,6 +16,8 @@ from .batches import BatchScheduler, points_of
 from .bounds import parse_start
 from .cache import PointCache, key_of
 from .evaluation import Columns, Evaluation
+from .fits.recipe import reserve
+from .fits.verdict import as_fit
 from .metadata import Metadata
 from .outputs import MINIMUM, Outputs
 from .recipes import Task
@@ -47,6 +49,7 @@ class Setup(NamedTuple):
     asynchronous: bool = False
     outputs: Outputs = MINIMUM
     propose: Callable[[State, int], None] | None = None  # see `Stage.in_python`; it gets the seed
+    open_ended: bool = False  # see `Task`
 
 
 def parse_setup(
@@ -76,6 +79,7 @@ def parse_setup(
         tol=float(tol),
         asynchronous=_checks.flag("asynchronous", asynchronous),
         outputs=outputs,
+        open_ended=outputs.are_residuals and max_evals is None,
     )
 
 
@@ -85,17 +89,21 @@ class Search:
         self.setup, space, outputs = setup, setup.space, setup.outputs
         self.seed = parse_seed(setup.seed)
         self.max_evals = setup.max_evals or EVALS_PER_VARIABLE * space.dim
+        is_fit = outputs.are_residuals
+        self.share = self.max_evals - (reserve(self.max_evals, space) if is_fit else 0)
+        """Of the budget, for the method and any polish. The rest is for a fit's uncertainties."""
         self.metadata, self.cache = Metadata(), PointCache(objectives=outputs.objectives)
         given = 0 if setup.x0 is None else len(setup.x0)
         task = Task(
             space.dim,
-            self.max_evals,
+            self.share,
             given,
             setup.asynchronous,
             outputs.count,
             outputs.are_residuals,
+            setup.open_ended,
         )
-        decoded, room, axes = not space.is_plain, room or Room(), len(outputs.shape)
+        decoded, room, axes = not space.is_plain, room or Room(), tuple(outputs.sizes.items())
         self.layout = layout_for(
             Blueprint(setup.method, task, decoded, setup.measure_spread, room, levels, axes)
         )
@@ -103,7 +111,7 @@ class Search:
         state.random.key, self.noise_key = stream_keys(self.seed)
         self.batch, self.tally, self.progress = state.batch, state.tally, state.progress
         target = None if setup.target is None else outputs.sign * setup.target
-        self.stop = StopRules(state, self.max_evals, target, setup.patience, setup.tol)
+        self.stop = StopRules(state, self.share, target, setup.patience, setup.tol)
         self._fill_box()
         if outputs.count:
             outputs.fill(state.reduction)
@@ -192,7 +200,7 @@ class Search:
         fun, evaluations = float(values[-1]), tally.evaluations.tolist()
         violation = 0.0 if math.isnan(fun) else float(population.violation[-1])
         best, infos = self.best_point(state), self.metadata.infos
-        return Result(
+        result = Result(
             x=best,
             params=space.params(best),
             info=copy.deepcopy(infos.get(key_of(best), [None])[-1]) if infos else None,
@@ -213,6 +221,10 @@ class Search:
             _noise=remark(self.part, fun) if (remark := self.layout.recipe.remark) else "",
             _has_evolved=state.progress.generations > 0 or self.layout.recipe.has_long_stages,
             _sign=sign,
+        )
+        outputs = self.setup.outputs
+        return (
+            as_fit(result, state, self.layout, space, outputs) if outputs.are_residuals else result
         )
 
     def _with_early_values(self) -> State:

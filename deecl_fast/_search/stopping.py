@@ -41,7 +41,8 @@ class StopRules:
         """Whether another may go out beside so many."""
         state = self._state
         has_budget = state.tally.spent + pending < self._limits.budget
-        return has_budget and stopping.allowance(state) > 0 and not self.is_on_target
+        is_over = self.is_on_target or state.progress.converged
+        return has_budget and stopping.allowance(state) > 0 and not is_over
 
     @property
     def allows_polish(self) -> bool:

@@ -43,6 +43,7 @@ def capture(search: Search, path: Path | None) -> Record:
         "max_evals": search.max_evals,
         "target": setup.target,
         "direction": _direction(setup.outputs),
+        "fit": _capture_fit(search) if setup.outputs.are_residuals else None,
         "problem": setup.problem,
         "constraints": setup.constraints,
         "scipy": setup.measure_spread,
@@ -77,6 +78,7 @@ def loads(
         arrived = _apply_patches(record, journal)
         stored = _stored_setup(record, wanted)
         setup = _continued(stored, wanted or stored._replace(max_evals=max_evals))
+        _widen_outputs(record, setup.outputs)
         search = Search(setup, snapshot.room_needed(record))
         _restore(search, record, arrived)
         for earlier in (record, *journal):
@@ -157,6 +159,7 @@ def _stored_setup(record: Record, wanted: Setup | None) -> Setup:
         _checks.real("tol", header.get("tol", 0.0), 0),
         "steady" in header,
         _stored_outputs(header, wanted),
+        open_ended=bool(header.get("fit") and header["fit"]["open_ended"]),
     )
 
 
@@ -165,11 +168,49 @@ def _direction(outputs: Outputs) -> str:
 
 
 def _stored_outputs(header: dict[str, Any], wanted: Setup | None) -> Outputs:
-    direction = header.get("direction", "minimize")
+    direction, fit = header.get("direction", "minimize"), header.get("fit")
+    if fit and not (wanted and wanted.outputs.are_residuals):
+        raise CheckpointError("it was written by fit, which can resume it")
+    if wanted and wanted.outputs.are_residuals:
+        return _fitted_outputs(fit, wanted.outputs)
     if wanted is None:
         return {"minimize": MINIMUM, "maximize": MAXIMUM}[direction]
     _require_same("direction", direction, _direction(wanted.outputs))
     return wanted.outputs
+
+
+def _capture_fit(search: Search) -> dict[str, Any]:
+    outputs = search.setup.outputs
+    return {
+        "shape": None if outputs.sized else outputs.shape,
+        "complex": outputs.is_complex,
+        "data": outputs.digest,
+        "open_ended": search.setup.open_ended,
+        "converged": search.progress.converged,
+    }
+
+
+def _fitted_outputs(fit: dict[str, Any] | None, wanted: Outputs) -> Outputs:
+    """A fit without data takes the shape of its residuals from the file."""
+    if not fit:
+        raise CheckpointError("it was not written by fit; choose another path to start afresh")
+    if fit["shape"] is None:
+        return wanted
+    if wanted.sized:
+        wanted = wanted.sized(np.zeros(fit["shape"], complex if fit["complex"] else float))
+    if (tuple(fit["shape"]), fit["data"]) != (wanted.shape, wanted.digest):
+        raise CheckpointError(
+            "it is from a fit with other data, sigma or absolute_sigma; remove it or choose "
+            "another path to start afresh"
+        )
+    return wanted
+
+
+def _widen_outputs(record: Record, outputs: Outputs) -> None:
+    """A fit that has not learnt the number of its residuals has none to restore."""
+    if (fit := record.header.get("fit")) and fit["shape"] is None:
+        for name in ("batch.outputs", "best.outputs"):
+            record.arrays[name] = np.full((len(record.arrays[name]), outputs.count), np.nan)
 
 
 def _continued(stored: Setup, wanted: Setup) -> Setup:
@@ -182,6 +223,7 @@ def _continued(stored: Setup, wanted: Setup) -> Setup:
         if now is not None and (before is not None or name == "x0"):
             _require_same(name, before, now)
         kept[name] = now if before is None else before
+    kept |= {"outputs": stored.outputs, "open_ended": stored.open_ended and wanted.open_ended}
     return wanted._replace(max_evals=_budget(stored, wanted.max_evals), **kept)
 
 
@@ -204,7 +246,8 @@ def _budget(stored: Setup, wanted: int | None) -> int | None:
     if wanted is None or wanted == stored.max_evals:
         return stored.max_evals
     method = stored.method
-    if method._plans_for_budget and not (method._plans_anew and wanted > (stored.max_evals or 0)):
+    may_change = stored.outputs.are_residuals or wanted > (stored.max_evals or 0)
+    if method._plans_for_budget and not (method._plans_anew and may_change):
         raise CheckpointError(
             f"method {method.name!r} plans its course for its budget, so max_evals must "
             f"stay {stored.max_evals}{' or rise' * method._plans_anew}, got {wanted}"
@@ -228,6 +271,7 @@ def _restore(search: Search, record: Record, arrived: list[Record]) -> None:
         metadata.restore(search.metadata, entry)
     if search.asynchronous and "steady" not in header and search.progress.batches:
         search.asynchronous.take_over()
+    search.progress.converged = bool(header.get("fit") and header["fit"]["converged"])
     search.metadata.asked = _checks.flag("asked", header["asked"])
     search.metadata.fingerprint = header["objective"]
     search.metadata.polish = metadata.restore_polish(record, search.setup.space)

@@ -30,8 +30,21 @@ def reduce(reduction: Reduction, row: Floats) -> float:
         outputs = where(scale == 0.0, 0.0, (load(row, k) - load(reduction.offset, k)) * scale)
         store(row, k, outputs)
         squares = fma(outputs, outputs, squares)
-    total = lane_sum(squares)
+    total = _whiten(reduction.whitening, row) if len(reduction.whitening) else lane_sum(squares)
     return total if reduction.are_residuals or math.isnan(total) else row[0]
+
+
+@inline
+def _whiten(matrix: Floats, row: Floats) -> float:
+    """Multiply in place, from the last entry up. Returns the new sum of squares."""
+    squares = 0.0
+    for i in range(len(matrix) - 1, -1, -1):
+        total = splat(0.0)
+        for k in range(0, i + 1, LANES):
+            total = fma(load(matrix, (i, k)), load(row, k), total)
+        row[i] = lane_sum(total)
+        squares += row[i] ** 2
+    return squares
 
 
 @inline

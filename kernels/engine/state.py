@@ -38,9 +38,11 @@ class Reduction(Struct):
 
     count: int
     are_residuals: bool
+    is_absolute: bool  # the residuals are in units of their true standard deviations
     shape: Counts = array("output_axes")
     offset: Floats = array("output_width")
     scale: Floats = array("output_width")
+    whitening: Floats = array("correlated", "output_width")  # lower triangular, for correlated data
 
 
 @struct

@@ -1,0 +1,32 @@
+"""What any method's recipe gains when it fits a model."""
+
+import math
+
+from ...kernels.fits import uncertainty
+from ...kernels.fits.state import NODES, UNMEASURED, Uncertainty
+from ...kernels.support.lanes import padded
+from ...kernels.variants import convergence
+from ..recipes import Recipe, Stage, Task
+from ..space import Space
+
+UNCERTAINTY = Stage("uncertainty", uncertainty.propose, uncertainty.accept, "uncertainty")
+_SPREAD = 1e-8  # of the members' values, relative to their mean, at which a fit ends by itself
+
+
+def reserve(budget: int, space: Space) -> int:
+    """What the search must leave of the budget: for a round of differences, or up to three."""
+    dim = int(((space.bounds[:, 0] < space.bounds[:, 1]) & ~space.discrete).sum())
+    if dim == 0 or budget < 4 * (dim + 1):
+        return 0
+    one_round = NODES * dim + 1
+    return dim + 1 if budget < 15 * dim else min(max(budget // 8, one_round), 3 * one_round)
+
+
+def add_closing_stage(recipe: Recipe, task: Task) -> None:
+    recipe.opening.append(UNCERTAINTY)
+    recipe.set(Uncertainty, flaw=UNMEASURED, stderr=math.nan)
+    recipe.sizes["factor_width"] = padded(task.dim + 1)
+    recipe.largest_batch = max(recipe.largest_batch, NODES * task.dim)
+    if task.open_ended and not recipe.ends_by_itself:
+        recipe.cycle.append(Stage("spread", convergence.measure_spread))
+        recipe.set(convergence.Spread, tol=_SPREAD, deviation=math.nan)

@@ -1,0 +1,80 @@
+"""What a fit reports."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ... import _checks
+from ...kernels.support.structs import Floats
+from ..result import Result
+from . import report
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Result):
+    """A `Result` whose `fun` is the weighted sum of squares. Print it for a report."""
+
+    stderr: Floats
+    """Of each of `x`: inf if the data do not fix it, and NaN if there is no estimate."""
+    covariance: Floats
+    """Its diagonal is `stderr` squared. The rest is NaN wherever one of those is not finite."""
+    residuals: NDArray[Any]
+    """(model - data) / sigma at `x`, in the data's shape, with NaN for a missing point."""
+    undetermined: list[str]
+    """The names of the parameters that the data do not fix; without names, "x0", "x1", ..."""
+    alternatives: Floats
+    """A row for each other minimum found that fits statistically as well, the best first."""
+    _findings: report.Findings
+    _curves: dict[str, NDArray[Any]]  # data, model and sigma, as far as there are any
+
+    @property
+    def correlation(self) -> Floats:
+        """NaN where a parameter has no standard error, or is fixed by its bounds."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return (self.covariance / self.stderr / self.stderr[:, None]).clip(-1, 1)
+
+    @property
+    def message(self) -> str:
+        return " ".join(filter(None, (super().message, report.why_no_errors(self))))
+
+    def plot(self, x: ArrayLike | None = None) -> "Figure":
+        """The data and the model above the residuals, against `x` or else the points' numbers.
+
+        `x` has the shape of the data, or runs along one of their axes: then each row is a curve.
+        """
+        from ..._plots.fit import fit_figure
+
+        if np.isnan(self.residuals).all():
+            raise ValueError(f"there are no residuals to plot. {self.message}")
+        along, axis = _abscissae(x, self.residuals.shape)
+
+        def by_curve(array: NDArray[Any]) -> NDArray[Any]:
+            return np.moveaxis(array, axis, -1).reshape(-1, array.shape[axis])
+
+        tables = {"residuals": self.residuals, **self._curves}
+        tables = {name: by_curve(array) for name, array in tables.items()}
+        return fit_figure(by_curve(along), tables, self._findings.has_sigma)
+
+    def __repr__(self) -> str:
+        return report.text(self)
+
+
+def _abscissae(x: ArrayLike | None, shape: tuple[int, ...]) -> tuple[NDArray[Any], int]:
+    """One for each datum, and the axis along which the curves run."""
+    along = np.arange(max(shape)) if x is None else np.asarray(x)
+    if along.size == math.prod(shape) and along.shape in (shape, (along.size,)):
+        return along.reshape(shape), int(np.argmax(shape))
+    axes = [axis for axis, length in enumerate(shape) if along.shape == (length,)]
+    if not axes:
+        raise ValueError(
+            f"x must have the data's shape {shape}, or the length of one of their axes; got "
+            f"{_checks.describe(along)}"
+        )
+    upright = [-1 if axis == axes[-1] else 1 for axis in range(len(shape))]
+    return np.broadcast_to(along.reshape(upright), shape), axes[-1]

@@ -1,0 +1,141 @@
+"""From the state of a fit's search to its `Fit`."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels.engine.state import State
+from ...kernels.fits import state as kernels
+from ...kernels.fits.state import Uncertainty
+from ...kernels.support.structs import Floats
+from ..assembly import Layout
+from ..outputs import Outputs
+from ..result import Result
+from ..space import Space
+from .report import Findings
+from .result import Fit
+
+_CONFIDENCE = 0.95
+_APART = 3.0  # standard errors beyond the confidence region, at which a minimum is another one
+_LEAST_GAP, _GAP_WITHOUT_ERROR = 1e-4, 1e-2  # of a variable's range, for the same purpose
+
+
+def as_fit(result: Result, state: State, layout: Layout, space: Space, outputs: Outputs) -> Fit:
+    part, dim = layout.part(state, Uncertainty), space.dim
+    is_fixed = np.equal(*space.tight_bounds().T)
+    is_discrete = space.discrete & ~is_fixed
+    stderr = np.where(is_fixed, 0.0, part.stderr)
+    data_count = 0 if outputs.sized else int(np.count_nonzero(state.reduction.scale))
+    is_measured = part.flaw in (kernels.SOUND, kernels.TOO_FEW_DATA)
+    rank = part.rank if is_measured else int((~is_fixed & ~is_discrete).sum())
+    estimated = rank + int(is_discrete.sum())
+    rivals, points = None, np.empty((0, dim))
+    if "Minima" in layout.parts:
+        reach = _reach(result.fun, part, outputs, estimated, data_count - estimated)
+        values, points = _alternatives(
+            state, part, state.neighbour(*layout.parts["Minima"]), space, *reach
+        )
+        rivals = [*zip(values.tolist(), map(space.values, points), strict=True)]
+    findings = Findings(
+        labels=space.labels,
+        flaw=part.flaw,
+        data_count=data_count,
+        freedom=data_count - estimated,
+        has_sigma=outputs.has_sigma,
+        is_absolute=outputs.is_absolute,
+        fixed=np.flatnonzero(is_fixed).tolist(),
+        discrete=np.flatnonzero(is_discrete).tolist(),
+        on_bound=_bounds_touched(state, part) if is_measured else {},
+        rivals=rivals,
+    )
+    weighted = state.population.best_outputs[0, : outputs.count]
+    return Fit(
+        **vars(result),
+        stderr=stderr,
+        covariance=_covariance(part.covariance[:, :dim], stderr),
+        residuals=_shaped(weighted, outputs),
+        undetermined=[space.labels[j] for j in np.flatnonzero(stderr == math.inf)],
+        alternatives=points,
+        _findings=findings,
+        _curves=_curves(weighted, outputs),
+    )
+
+
+def _covariance(raw: Floats, stderr: Floats) -> Floats:
+    has_error = np.isfinite(stderr)
+    covariance = np.where(np.outer(has_error, has_error), (raw + raw.T) / 2, math.nan)
+    np.fill_diagonal(covariance, stderr**2)
+    return covariance
+
+
+def _bounds_touched(state: State, part: Uncertainty) -> dict[int, str]:
+    x, box = state.population.x[-1], state.box
+    return {
+        j: "lower" if x[j] - box.low[j] < box.high[j] - x[j] else "upper"
+        for j in np.flatnonzero(part.on_bound).tolist()
+    }
+
+
+def _shaped(flat: Any, outputs: Outputs) -> NDArray[Any]:
+    """Like the data, with NaN where they are missing."""
+    numbers = np.where(outputs.scale == 0, math.nan, np.broadcast_to(flat, outputs.count))
+    return numbers.view(complex if outputs.is_complex else float).reshape(outputs.shape)
+
+
+def _curves(weighted: Floats, outputs: Outputs) -> dict[str, NDArray[Any]]:
+    if not np.nan_to_num(outputs.offset).any():  # the model returns residuals
+        return {}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sigma = 1 / np.asarray(outputs.scale)
+        misses = weighted * sigma
+    if outputs.whitening is not None:
+        from scipy.linalg import solve_triangular
+
+        lower = outputs.whitening + np.diag(outputs.scale == 0)
+        misses = solve_triangular(lower, weighted, lower=True, check_finite=False)
+    curves = {"data": outputs.offset, "model": outputs.offset + misses}
+    if outputs.has_sigma and outputs.whitening is None:
+        curves["sigma"] = sigma
+    return {name: _shaped(curve, outputs) for name, curve in curves.items()}
+
+
+def _reach(
+    value: float, part: Uncertainty, outputs: Outputs, estimated: int, freedom: int
+) -> tuple[float, float]:
+    """The joint confidence region: its rise of the sum of squares, and its radius in errors."""
+    from scipy import special
+
+    count = max(estimated, 1)
+    if outputs.is_absolute or freedom <= 0:
+        quantile, variance = special.chdtri(count, 1 - _CONFIDENCE), float(outputs.is_absolute)
+    else:
+        quantile, variance = count * special.fdtri(count, freedom, _CONFIDENCE), value / freedom
+    return max(quantile * variance, part.resolution**2), math.sqrt(quantile)
+
+
+def _alternatives(
+    state: State, part: Uncertainty, minima: Any, space: Space, rise: float, radius: float
+) -> tuple[Floats, Floats]:
+    """Their values and points. A variable that the data do not fix cannot tell minima apart."""
+    dim, population = space.dim, state.population
+    values, x = minima.value[: minima.count], minima.x[: minima.count, :dim]
+    best = population.x[-1, :dim]
+    errors = part.stderr.copy()
+    if space.logarithmic is not None:
+        errors[space.logarithmic] /= np.exp(best[space.logarithmic])
+    widths = (state.box.high - state.box.low)[:dim]
+    gaps = np.maximum((radius + _APART) * errors, _LEAST_GAP * widths)
+    gaps = np.where(np.isnan(gaps), _GAP_WITHOUT_ERROR * widths, gaps)
+
+    def are_apart(a: Floats, b: Floats) -> bool:
+        differ = space.decoded(a) != space.decoded(b)
+        return bool(np.where(space.discrete, differ, abs(a - b) > gaps).any())
+
+    kept: list[int] = []
+    for k in np.argsort(values, kind="stable").tolist():
+        is_as_good = values[k] <= population.value[-1] + rise
+        if is_as_good and all(are_apart(x[k], other) for other in (best, *x[kept])):
+            kept.append(k)
+    return values[kept], space.decoded(x[kept])
