@@ -8,6 +8,7 @@ follow, each for the columns that a better step may yet improve.
 import math
 
 from ..bounds import clip
+from ..engine.outputs import forget
 from ..engine.rng import uniform
 from ..engine.rows import best_row, copy_row, offer
 from ..engine.state import FAILED, State
@@ -98,7 +99,7 @@ def _abandon_batch(s: State) -> None:
     batch, progress = s.batch, s.progress
     for row in range(batch.taken, batch.last):
         batch.value[row], batch.violation[row], batch.status[row] = math.nan, math.inf, FAILED
-        batch.outputs[row, :] = math.nan
+        forget(s.reduction, batch.outputs, row)
     if batch.taken < batch.last and not progress.only_counted:
         perform(s.program.accept[progress.stage], s, batch.taken, batch.last)
     batch.taken = batch.last
