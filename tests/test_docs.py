@@ -52,6 +52,8 @@ def test_commands(page, tmp_path):
     tested_later = [words for other in PAGES[PAGES.index(page) + 1 :] for words in commands(other)]
     for program, *arguments in commands(page):
         assert program == "deecl-fast"
+        if "ngspice" in arguments and not shutil.which("ngspice"):
+            continue
         if [program, *arguments] not in tested_later:
             fewer_runs = ["--runs", "2"] * (arguments[0] == "paper")
             assert python(tmp_path, "-m", "deecl_fast", *arguments, *fewer_runs)

@@ -1,30 +1,58 @@
-"""The flags of `solve` that describe a simulator: its named variables, and how it is run."""
+"""The flags that describe a simulator: its named variables, and how it is run."""
 
 import argparse
-import contextlib
 import re
 from typing import Any
 
-from .._objective.simulation import Simulation
-from .._search.variables import Choice, Integer, Real
+from .._objective.simulation import KEEP, Simulation
 from .._storage import text
+from .._storage.tables import Column
 from ..problems import Problem
 from .arguments import find_problem, number
 from .loading import load_object
+from .params import FORMS, parse_params
 
-_FORMS = "NAME=LOW:HIGH, with :log or :int after it if need be, or NAME=A,B,C"
+# The flags that are arguments of `Simulation` as they stand. Each is absent unless it is given.
+_PASSED_ON = "timeout retries cache give_up templates output read at keep folder"
 
 
-def add_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("simulators")
-    group.add_argument("--param", action="append", metavar="NAME=...", help=f"a variable: {_FORMS}")
-    group.add_argument("--timeout", type=float, metavar="SECONDS", help="end a longer attempt")
-    group.add_argument("--retries", type=number, help="further attempts at a point that fails")
-    group.add_argument("--cache", action="store_true", help="never repeat a point")
-    group.add_argument(
-        "--template", action="append", metavar="FILE", help="fill it in for the command"
+def add_flags(parser: argparse.ArgumentParser, has_at: bool = True) -> None:
+    group = parser.add_argument_group("simulators", argument_default=argparse.SUPPRESS)
+    add = group.add_argument
+    add("--param", action="append", default=None, metavar="NAME=...", help=f"a variable: {FORMS}")
+    add("--timeout", type=float, metavar="SECONDS", help="end a longer attempt")
+    add("--retries", type=number, help="further attempts at a point that fails")
+    add("--cache", action="store_true", help="never repeat a point")
+    add("--give-up", type=count_or_never, metavar="N", help="if the first N fail (10; or never)")
+    add(
+        "--template",
+        action="append",
+        dest="templates",
+        metavar="PATH",
+        help="a file or folder to fill in for the command",
     )
-    group.add_argument("--output", metavar="FILE", help="read the command's value from this file")
+    add("--output", metavar="FILE", help="read this file in place of the command's output")
+    read = group.add_mutually_exclusive_group().add_argument
+    read("--pattern", dest="read", metavar="REGEX", help="read the groups of its last match")
+    read("--columns", dest="read", type=columns, metavar="A,B", help="by name, or from 0")
+    if has_at:
+        add("--at", type=numbers, metavar="X,...", help="interpolate two columns there")
+    add("--keep", choices=KEEP, help="which attempts' folders stay (default: failed)")
+    add("--folder", metavar="DIR", help="for the attempts' folders (default: a temporary one)")
+
+
+def count_or_never(word: str) -> float | None:
+    return None if word.lower() in ("never", "none") else number(word)
+
+
+def columns(words: str) -> list[Column]:
+    """A comma in brackets is part of a name, as in v(in,out)."""
+    names = map(str.strip, re.split(r",(?![^(]*\))", words))
+    return [int(name) if re.fullmatch(r"-?[0-9]+", name) else name for name in names]
+
+
+def numbers(words: str) -> list[float]:
+    return [*map(text.number, words.split(","))]
 
 
 def split_command(argv: list[str]) -> tuple[list[str], list[str]]:
@@ -40,7 +68,7 @@ def find_simulator(options: argparse.Namespace) -> Problem:
     if bool(options.problem) == bool(options.words):
         raise ValueError("solve needs either a PROBLEM, or --param flags and then -- COMMAND")
     if options.words and not options.param:
-        raise ValueError(f"a command needs a --param for each of its variables: {_FORMS}")
+        raise ValueError(f"a command needs a --param for each of its variables: {FORMS}")
     if options.param and (options.bounds or options.dim or options.shift or options.rotate):
         raise ValueError("--param takes the place of --bounds, --dim, --shift and --rotate")
     if not options.param:
@@ -53,47 +81,5 @@ def find_simulator(options: argparse.Namespace) -> Problem:
 
 def _simulation(run: Any, options: argparse.Namespace) -> Any:
     """A function stays plain unless some flag says that it may fail."""
-    flags = {name: getattr(options, name) for name in ("timeout", "retries", "output")}
-    flags |= {"templates": options.template, "cache": options.cache or None}
-    given = {name: value for name, value in flags.items() if value is not None}
+    given = {name: getattr(options, name) for name in _PASSED_ON.split() if name in options}
     return Simulation(run, **given) if given or not callable(run) else run
-
-
-def parse_params(flags: list[str]) -> dict[str, Any]:
-    space = {}
-    for flag in flags:
-        name, _, form = (part.strip() for part in flag.partition("="))
-        try:
-            if name in space:
-                raise ValueError(f"{name!r} is given twice")
-            space[name] = _variable(form)
-        except ValueError as error:
-            raise ValueError(f"--param {flag}: {error}") from None
-    return space
-
-
-def _option(word: str) -> Any:
-    """A number, if it reads the same as one."""
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            if repr(kind(word)) == word:
-                return kind(word)
-    return word
-
-
-def _variable(form: str) -> Real | Integer | Choice:
-    low, *rest = (part.strip() for part in form.split(":"))
-    is_range = bool(rest) and ("," not in form or re.fullmatch(r"[-+]?[\d,.]+", low))
-    if not is_range and all(options := [option.strip() for option in form.split(",")]):
-        if len(options) == 1 and re.fullmatch(r"[\d.e+-]*\d(-|\.\.)[\d.e+-]+", form):
-            raise ValueError("write a range as LOW:HIGH")
-        return Choice([*map(_option, options)])
-    kinds = {kind.lower() for kind in rest[1:]}
-    try:
-        ends = [text.number(end) for end in (low, rest[0])]
-    except (ValueError, IndexError):
-        ends = []
-    if not ends or kinds - {"log", "int"}:
-        raise ValueError(f"expected {_FORMS}")
-    kind: Any = Integer if "int" in kinds else Real
-    return kind(*ends, log="log" in kinds)

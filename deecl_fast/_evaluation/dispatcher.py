@@ -61,7 +61,7 @@ class Dispatcher(Evaluator):
 
     def evaluate(self, point: Floats) -> Answer:
         arrived: list[Chunk] = []
-        self._pool.send(self._task, point[None, :].copy(), arrived.append)
+        self._pool.send(self._task, self._outside(point), arrived.append)
         while not arrived:
             self.collect()
         self._account(arrived[0])
@@ -89,7 +89,7 @@ class Dispatcher(Evaluator):
             if queue:
                 ids = [queue.popleft() for _ in range(self._chunk_size())]
                 take = functools.partial(self._take, ids)
-                self._pool.send(self._task, scheduler.points(ids), take)
+                self._pool.send(self._task, self._with_ids(scheduler.points(ids), ids), take)
             elif not self._ask():
                 break
             elif not queue and perf_counter() >= until:  # all have been infeasible

@@ -1,6 +1,7 @@
 """What the driver needs from a way of evaluating."""
 
 import abc
+from collections.abc import Sequence
 
 from .._objective.function import Objective
 from .._search.evaluation import Answer
@@ -24,10 +25,21 @@ class Evaluator(abc.ABC):
 
     def evaluate(self, point: Floats) -> Answer:
         """One that the search has not proposed."""
-        answer = self.objective(point.copy())
+        answer = self.objective(self._outside(point)[0])
         if self.objective.vectorized:
             self.search.tally.calls += 1
         return answer
+
+    def _outside(self, point: Floats) -> Floats:
+        """A new matrix with that point, which is the next trial or else gets the next id."""
+        search = self.search
+        id = search.asynchronous.asked if search.asynchronous else search.tally.spent
+        return self._with_ids(point[None, :].copy(), [next(iter(search.scheduler.pending), id)])
+
+    def _with_ids(self, points: Floats, ids: Sequence[int]) -> Floats:
+        """Only a command is told them."""
+        keeper = self.recorder.keeper
+        return keeper.with_ids(points, ids) if keeper else points
 
     def wind_down(self) -> bool:
         """Recall the work that has not started. Returns whether any is still in flight."""

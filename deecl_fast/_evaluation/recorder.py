@@ -18,6 +18,7 @@ from .._storage.log import Log
 from ..kernels.engine.state import FAILED, SKIPPED
 from ..kernels.support.structs import Floats
 from .checks import OutputChecks
+from .keeper import FolderKeeper
 
 _RECENT = 8  # points whose info is kept, as a method may still declare one of them the best
 
@@ -31,12 +32,14 @@ class Recorder:
         log: Log | None = None,
         constraints: Constraints | None = None,
         simulation: Simulation | None = None,
+        keeper: FolderKeeper | None = None,
     ) -> None:
         self.search, self.log, self.constraints = search, log, constraints
+        self.keeper = keeper
         self._scheduler, self.checks = search.scheduler, OutputChecks(search, simulation)
         self._sign = search.setup.outputs.sign
         self._retries = simulation._retries if simulation else 0
-        self._failures = FailureLimit(search) if simulation else None
+        self._failures = FailureLimit(search, simulation._give_up) if simulation else None
         search.cache.keeps_new_points = bool(simulation and simulation._cache)
         self._attempts: dict[int, int] = {}  # of the trials that are to be tried again
         self._margins: dict[int, tuple[float, ...]] = {}  # of `constraints=`, until the value comes
@@ -146,6 +149,8 @@ class Recorder:
         if evaluation.status == SKIPPED:
             return True
         self.checks.check(evaluation)
+        if evaluation.folder and self.keeper:
+            self.keeper.note(evaluation)
         evaluation.attempts = self._attempts.pop(evaluation.id, 0) + 1
         if evaluation.status == FAILED and evaluation.attempts <= self._retries:
             self._attempts[evaluation.id] = evaluation.attempts

@@ -39,8 +39,10 @@ class SerialLoop(Evaluator):
         if not queue:
             return False
         point = self.search.scheduler.point(id := queue.popleft())
-        if recorder.is_feasible(id, point) and not recorder.tell(id, self.objective(point)):
-            queue.appendleft(id)
+        if recorder.is_feasible(id, point):
+            row = recorder.keeper.with_ids(point[None, :], [id])[0] if recorder.keeper else point
+            if not recorder.tell(id, self.objective(row)):
+                queue.appendleft(id)
         return True
 
     def _run_many(self) -> bool:

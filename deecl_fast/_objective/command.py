@@ -1,116 +1,105 @@
-"""An external program as an objective: a fresh folder, no shell, and the last line of output."""
+"""An external program as an objective: its words, its templates, and what is read afterwards."""
 
-import functools
 import hashlib
-import math
 import numbers
 import os
 import re
 import shutil
 import sys
-import threading
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import _checks
-from .._search.evaluation import Evaluation
+from .._search.outputs import Outputs
 from .._search.space import Space
 from .._search.variables import label
-from .._signals import uninterrupted
-from .._workers.processes import how_it_ended
-from .._workers.supervisor import Supervisor
 from . import template_checks
-from .folders import Folder
-from .output import ends_in_table, parse_line, tail
-from .streams import STDERR, STDOUT, Streams
-from .templates import MOST_BYTES, Template, fill, names_in
+from .readers import FolderReader, Reader
+from .streams import STDOUT
+from .template_tree import TemplateTree, named_path
+from .templates import MOST_BYTES, fill, names_in
+from .workplace import CommandError, Workplace
 
-_QUOTED = 1000  # characters of output in an error
 _SCRIPT = re.compile(r"(?i)[^-].*\.(py|r|jl|m|sh|bash|ps1|pl|rb|js|lua|tcl|jar)")
 _CMD_SYNTAX = re.compile(r'["%!^&|<>\r\n]')
-
-
-class CommandError(RuntimeError):
-    code: int | None = None
-
-
-class Workplace:
-    """What one attempt runs with. `variables` are added to the environment."""
-
-    def __init__(
-        self, supervisor: Supervisor, timeout: float, variables: Mapping[str, str]
-    ) -> None:
-        self.supervisor, self.timeout, self.variables = supervisor, timeout, variables
-        self.streams, self._folder = Streams(), Folder()
-
-    @functools.cached_property
-    def folder(self) -> Path:
-        """Made on first use, so that a full disk fails an attempt and does not end the run."""
-        return self._folder.create()
-
-    def keep(self) -> None:
-        """The folder, with the program's output in it."""
-        self._folder.is_kept = True
-        self.streams.save(self.folder)
-
-    def close(self) -> None:
-        self.streams.close()
-        self._folder.close()
+_LONG_AGO = 10**18  # nanoseconds since 1970
 
 
 class Command:
     """The program, and a script among its arguments, are found from the present directory."""
 
-    def __init__(self, words: Any, templates: Any, output: Any) -> None:
+    reader: Reader | FolderReader = Reader()
+
+    def __init__(self, words: Any, templates: Any, output: Any, read: Any, at: Any) -> None:
         if not isinstance(words, list | tuple) or not words:
             raise TypeError(
                 'a Simulation takes a function, or a command as a list such as ["./solver", '
                 f'"{{rate}}"]; got {_checks.brief(words)}'
             )
-        paths = [templates] if isinstance(templates, str | os.PathLike) else templates
-        if not isinstance(paths, list | tuple):
-            raise TypeError(f"templates must be a list of paths, got {_checks.brief(templates)}")
-        self._templates = [Template(_as_named("templates", path)) for path in paths]
-        own = [template.name for template in self._templates]
-        if len({*own}) < len(own):
-            raise ValueError(f"templates share one folder, so their names must differ; got {own}")
+        self.templates = TemplateTree(templates)
         self._output = STDOUT if output is None else _inside("output", output)
-        self._words = [_word(k, word) for k, word in enumerate(words)]
+        if callable(read):
+            if output is not None or at is not None:
+                raise TypeError("read is a function of the folder, so it takes no output or at")
+            self.reader = FolderReader(read)
+        else:
+            self.reader = Reader(read, at)
+        self._words = [self._in_copy(_word(k, word)) for k, word in enumerate(words)]
         self.__name__ = Path(self._words[0]).name
         self._programs = {}  # their paths, by position
         for k, word in enumerate(self._words):
-            if os.path.normpath(word) not in own and (found := _program(word, is_first=k == 0)):
+            if not self._is_template(k) and (found := _program(word, is_first=k == 0)):
                 self._programs[k] = found
 
-    def require_fit(self, space: Space) -> None:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_templates" in state:  # from a release in which they were only files
+            self.templates = TemplateTree([])
+            self.templates.files = state.pop("_templates")
+        vars(self).update(state)
+
+    def _in_copy(self, word: str) -> str:
+        """A path into a template's folder means the copy, lest the program work on the original."""
+        is_path = os.path.dirname(word) or _SCRIPT.fullmatch(word)
+        if is_path and word not in self.templates:
+            path = os.path.expanduser(word)
+            is_there = os.path.exists(path if not os.path.isabs(path) else os.path.dirname(path))
+            if is_there and (copy := self.templates.copy_of(path)):
+                return os.path.join(os.curdir, copy)
+        return word
+
+    def _is_template(self, k: int) -> bool:
+        """A case folder may well bear the name of the program that runs it."""
+        word = self._words[k]
+        return word in self.templates and not (k == 0 and self.templates.has_folder(word))
+
+    def require_fit(self, space: Space, outputs: Outputs) -> None:
         self._require_use_of(space.labels)
+        self.reader.require_fit(outputs)
         if _is_batch_file(self._programs.get(0, self._words[0])):
-            in_words = set().union(*map(names_in, self._words))
             _require_inert(self._words[1:])
             for j, options in space.options.items():
-                if space.labels[j] in in_words:
+                if space.labels[j] in names_in("\n".join(self._words)):
                     _require_inert(map(label, options))
 
     def doubts(self, space: Space) -> list[str]:
         """About the places where variables are filled in."""
         found = [
             f"in the command, {doubt}"
-            for doubt in template_checks.doubts("\n".join(self._texts()), space, has_columns=False)
+            for doubt in template_checks.doubts(self._text(), space, has_columns=False)
         ]
-        for template in self._templates:
-            doubts = template_checks.doubts(template.content, space, has_columns=True)
+        for template in self.templates.files:
+            doubts = template_checks.doubts(template.text, space, has_columns=True)
             found += [f"in the template {template.name!r}, {doubt}" for doubt in doubts]
         return found
 
-    def _texts(self) -> list[str]:
+    def _text(self) -> str:
         """What is filled in, but for the templates."""
         words = [word for k, word in enumerate(self._words) if k not in self._programs]
-        return [*words, self._output]
+        return "\n".join([*words, self._output])
 
     def _require_use_of(self, names: Sequence[str]) -> None:
-        sources = [*self._texts(), *(template.content for template in self._templates)]
-        used = set().union(*map(names_in, sources))
+        used = names_in(self._text()) | self.templates.used(names)
         if unused := [f"{{{name}}}" for name in names if name not in used]:
             others = sorted(f"{{{name}}}" for name in used - {*names} if name.isidentifier())
             raise ValueError(
@@ -123,58 +112,44 @@ class Command:
         """What its values depend on, wherever its files lie."""
         words = [Path(self._programs.get(k, "")).name or word for k, word in enumerate(self._words)]
         parts: dict[str, Any] = {"the command": (words, self._output)}
-        parts |= {f"the template {one.name}": one.content for one in self._templates}
+        parts |= {f"the template {one.name}": one.identity() for one in self.templates.files}
+        if read := self.reader.content():
+            parts["read"] = read
         for path in map(Path, self._programs.values()):
             if os.access(path, os.R_OK) and path.stat().st_size <= MOST_BYTES:
                 parts[f"the program {path.name}"] = hashlib.sha256(path.read_bytes()).digest()
         return parts
 
-    def run(self, place: Workplace, x: Any) -> Evaluation:
+    def run(self, place: Workplace, x: Any, outputs: Outputs | None) -> Any:
+        """What an objective may return. `outputs` is None outside a run."""
         params = x if isinstance(x, Mapping) else {f"x{j}": value for j, value in enumerate(x)}
         params = {k: _checks.native(v) for k, v in params.items()}
-        for template in self._templates:
-            template.write(place.folder, params)
-        name = fill(self._output, params)
-        output = place.folder / name
-        before = output.read_bytes() if output.exists() else None
+        self.templates.write(place.folder, params)
+        output = place.folder / (name := fill(self._output, params))
+        if is_template := name in self.templates and output.is_file():
+            os.utime(output, ns=(_LONG_AGO, _LONG_AGO))
         try:
-            _execute(self._filled_words(params, place.folder), place)
-            if before is not None and _holds(output, before):
-                raise CommandError(f"left the template {output.name!r} as it was")
-            return self._read(_last_lines(place, name))
+            place.execute(self._filled_words(params, place.folder))
+            if is_template and output.exists() and output.stat().st_mtime_ns == _LONG_AGO:
+                raise CommandError(f"left the template {name!r} as it was")
+            return self.reader(place, name, outputs)
         except CommandError as error:
-            ending = _ending(place.streams, with_stdout=bool(error.code))
+            ending = place.ending(error)
             error.args = (f"{self.__name__} {error} (folder {place.folder}){self._hint()}{ending}",)
             raise
 
     def _filled_words(self, params: Mapping[str, Any], folder: Path) -> list[str]:
         words = [self._programs.get(k) or fill(w, params) for k, w in enumerate(self._words)]
-        is_template = os.path.normpath(words[0]) in (one.name for one in self._templates)
-        if sys.platform == "win32" and is_template:  # or it would run the one in our directory
+        if sys.platform == "win32" and self._is_template(0):  # or it would run the original
             words[0] = str(folder / words[0])
         if _is_batch_file(words[0]):
             _require_inert(words[1:])
         return words
 
-    def _read(self, lines: list[str]) -> Evaluation:
-        try:
-            outputs = tuple(parse_line(lines[-1].strip()))
-        except ValueError as error:
-            last = _checks.brief(lines[-1])
-            raise CommandError(f"ended its output with {last}, {error}") from None
-        warning = (
-            f"the output of {self.__name__} looks like a table. The first number of its last row "
-            "is taken as the value, and the others as constraints. If that is a time or a step, "
-            "print the value on a last line of its own; if it is right, print a line of text "
-            "before that row"
-        )
-        return Evaluation(outputs, warning=warning if ends_in_table(lines) else "")
-
     def _hint(self) -> str:
-        own = {template.name for template in self._templates}
         for k, word in enumerate(self._words):
             is_local = not os.path.isabs(word) and os.path.isfile(word) and word != self._output
-            if is_local and k not in self._programs and os.path.normpath(word) not in own:
+            if is_local and k not in self._programs and word not in self.templates:
                 return f"; {word!r} is not there: give its full path, or make it a template"
         return ""
 
@@ -187,14 +162,8 @@ def _word(k: int, word: Any) -> str:
     return str(os.fspath(word) if isinstance(word, os.PathLike) else word)
 
 
-def _as_named(name: str, path: Any) -> Path:
-    """A link keeps its own name."""
-    _checks.path(name, path)
-    return Path(path).expanduser()
-
-
 def _inside(name: str, given: Any) -> str:
-    if (path := _as_named(name, given)).anchor or ".." in path.parts:
+    if (path := named_path(name, given)).anchor or ".." in path.parts:
         raise ValueError(f"{name} must be a file inside the command's folder, got {str(path)!r}")
     return str(path)
 
@@ -226,60 +195,3 @@ def _require_inert(arguments: Iterable[str]) -> None:
                 f"a .bat or .cmd file is run by cmd.exe, which would interpret the {found[0]!r} in "
                 f"the argument {_checks.brief(argument)}; pass that text in a template"
             )
-
-
-def _execute(words: list[str], place: Workplace) -> None:
-    supervisor, timeout = place.supervisor, place.timeout
-    environment = {**os.environ, **place.variables, "PWD": str(place.folder)}
-    try:
-        with uninterrupted:
-            options = place.streams.options()
-            process = supervisor.start(words, cwd=place.folder, env=environment, **options)
-    except OSError as error:
-        raise CommandError(f"could not be started: {error}") from None
-    is_late = threading.Event()
-
-    def end_it() -> None:
-        is_late.set()
-        supervisor.end(process.pid, is_running=True)
-
-    alarm = threading.Timer(timeout, end_it)
-    with process:
-        try:
-            if timeout < math.inf:  # `wait` with a time-out would poll, and come up to 50 ms late
-                alarm.start()
-            place.streams.follow(process)
-        finally:
-            alarm.cancel()
-            supervisor.end(process.pid, is_running=process.returncode is None)
-    if process.returncode and is_late.is_set():
-        raise CommandError(f"was ended at its timeout of {timeout:g} s")
-    if process.returncode:
-        failure = CommandError(how_it_ended(process.returncode))
-        failure.code = process.returncode
-        raise failure
-
-
-def _holds(file: Path, content: bytes) -> bool:
-    return file.is_file() and file.stat().st_size == len(content) and file.read_bytes() == content
-
-
-def _last_lines(place: Workplace, output: str) -> list[str]:
-    if output in place.streams.files:
-        end = tail(place.streams.files[output])
-    elif (place.folder / output).is_file():
-        with (place.folder / output).open("rb") as file:
-            end = tail(file)
-    else:
-        raise CommandError(f"wrote no file {output!r}")
-    if not end:
-        raise CommandError("printed nothing" if output == STDOUT else f"left {output!r} empty")
-    return end.splitlines()
-
-
-def _ending(streams: Streams, with_stdout: bool) -> str:
-    if stderr := tail(streams.files[STDERR]):
-        return f"; its stderr ends: {stderr[-_QUOTED:]}"
-    if with_stdout and (stdout := tail(streams.files[STDOUT])):
-        return f"; its output ends: {stdout[-_QUOTED:]}"
-    return ""

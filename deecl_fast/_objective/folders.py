@@ -3,10 +3,16 @@
 Beside a folder in use lie a marker and a lock file. The lock ends with its process, however that
 ends, so a marker whose lock is free names a folder that we made and nobody needs. The lock file
 alone would not do, as trying a lock creates it.
+
+Names such as 17 come again, and may be the user's. So a folder in the user's place, and any that
+is kept, also holds a tag, without which it is never removed.
 """
 
 import contextlib
+import itertools
+import json
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -15,51 +21,140 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from .._signals import uninterrupted
 
-_DIGITS = 12  # in a folder's name
+TAG = ".deecl-point.json"
+# A folder's states. A candidate is removed once its run has a better point.
+RUNNING, FAILED, CANDIDATE, KEPT = "running", "failed", "candidate", "kept"
+
+_TEMPORARY = re.compile(r"deecl-(\w+-)?[0-9a-f]{12}")
 _PATIENCE = 5.0  # seconds; another run may be trying a new lock at this very moment
 
 
-class Folder:
-    """Closing removes it, unless `is_kept` has been set."""
+class Tag(NamedTuple):
+    run: int = 0  # a random number, which a checkpoint keeps; 0 outside any run
+    id: int = 0
+    point: str = ""  # its key
+    state: str = RUNNING
 
-    def __init__(self) -> None:
-        self.is_kept = False
+    def write(self, folder: Path) -> None:
+        (folder / TAG).write_text(json.dumps(self._asdict()), encoding="utf-8")
+
+
+def tag_of(folder: Path) -> Tag | None:
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        if not folder.is_symlink():
+            return Tag(**json.loads((folder / TAG).read_bytes()))
+    return None
+
+
+def tagged(root: Path | None) -> Iterator[tuple[Path, Tag]]:
+    for folder in _temporary_root().glob("deecl-*") if root is None else root.glob("[0-9]*"):
+        if tag := tag_of(folder):
+            yield folder, tag
+
+
+class Folder:
+    """Under `root`, or else a temporary one. Closing removes it, unless it has been kept."""
+
+    def __init__(self, root: Path | None, tag: Tag) -> None:
+        self._root, self.tag = root, tag
         self._cleanup = contextlib.ExitStack()
 
     def create(self) -> Path:
-        path = _root() / f"deecl-{secrets.token_hex(_DIGITS // 2)}"
         with uninterrupted:
+            self._path = path = self._make()
             try:
                 self._cleanup.enter_context(_holding(path, _PATIENCE))
+                _marker(path).touch()
             except OSError:  # some clusters' file systems have no locks
                 _lock_file(path).unlink(missing_ok=True)
-            else:
-                _marker(path).touch()
-            path.mkdir(mode=0o700)
-            self._cleanup.callback(self._remove, path)
+            finally:
+                self._cleanup.callback(self._remove_unless_kept)
+            if self._root:
+                self.tag.write(path)
         return path
+
+    def _make(self) -> Path:
+        name = str(self.tag.id) if self.tag.run else "trial"
+        if self._root is None:
+            (path := _temporary_root() / f"deecl-{name}-{secrets.token_hex(6)}").mkdir(mode=0o700)
+            return path
+        for attempt in itertools.count(1):
+            path = self._root / (name if attempt == 1 else f"{name}-{attempt}")
+            if self._supersedes(path):
+                remove(path)
+            with contextlib.suppress(FileExistsError):
+                path.mkdir(parents=True)
+                break
+        return path
+
+    def _supersedes(self, folder: Path) -> bool:
+        """A run evaluates an id again only if a kill has lost the first value."""
+        old, own = tag_of(folder), self.tag
+        return bool(own.run and old and old[:2] == own[:2] and old.state == KEPT)
+
+    def keep(self, state: str) -> None:
+        self.tag = self.tag._replace(state=state)
+        with contextlib.suppress(OSError):
+            self.tag.write(self._path)
 
     def close(self) -> None:
         with uninterrupted:
             self._cleanup.close()
 
-    def _remove(self, path: Path) -> None:
-        if not self.is_kept:
-            shutil.rmtree(path, ignore_errors=True)
+    def _remove_unless_kept(self) -> None:
+        if self.tag.state == RUNNING:
+            remove(self._path)
 
 
-def remove_abandoned_folders() -> None:
+def remove(folder: Path) -> None:
+    """As far as we can. It follows no link, and a kill leaves the rest with its tag."""
+    with contextlib.suppress(OSError):
+        if not folder.is_symlink():
+            for entry in sorted(os.scandir(folder), key=lambda entry: entry.name == TAG):
+                _remove_entry(entry)
+            folder.rmdir()
+
+
+def _remove_entry(entry: os.DirEntry[str]) -> None:
+    is_folder = entry.is_dir(follow_symlinks=False)
+    delete = shutil.rmtree if is_folder else os.unlink
+    try:
+        delete(entry.path)
+    except PermissionError:
+        _make_writable(entry.path)
+        delete(entry.path)
+
+
+def _make_writable(top: str) -> None:
+    """Windows will not remove a read-only file, nor other systems one in a read-only folder."""
+    if os.path.islink(top):
+        return
+    if os.path.isdir(top):
+        os.chmod(top, 0o700)
+        for name in os.listdir(top):
+            _make_writable(os.path.join(top, name))
+    elif sys.platform == "win32":
+        os.chmod(top, 0o600)
+
+
+def remove_abandoned_folders(root: Path | None) -> None:
     """Those of this user on this host."""
-    for lock_file in _root().glob(_lock_file(Path("deecl-" + "[0-9a-f]" * _DIGITS)).name):
+    for lock_file in (root or _temporary_root()).glob(_lock_file(Path("[0-9dt]*")).name):
         path = lock_file.with_name(lock_file.name.split(".")[1])
         with contextlib.suppress(OSError):  # it is in use, or its attempt has just ended
             if sys.platform == "win32" or lock_file.lstat().st_uid == os.getuid():
                 with _holding(path, patience=0.0):
-                    if _marker(path).exists():
-                        shutil.rmtree(path, ignore_errors=True)
+                    if _marker(path).exists() and _is_unfinished(path):
+                        remove(path)
+
+
+def _is_unfinished(folder: Path) -> bool:
+    tag = tag_of(folder)
+    return tag.state == RUNNING if tag else bool(_TEMPORARY.fullmatch(folder.name))
 
 
 @contextlib.contextmanager
@@ -74,7 +169,7 @@ def _holding(folder: Path, patience: float) -> Iterator[None]:
             _lock_file(folder).unlink()
 
 
-def _root() -> Path:
+def _temporary_root() -> Path:
     return Path(tempfile.gettempdir()).absolute()
 
 

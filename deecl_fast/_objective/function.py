@@ -54,7 +54,6 @@ class Objective:
         self.simulation = fun if isinstance(fun, Simulation) else None
         self._simulator = None
         if self.simulation:
-            self.simulation._require_fit(space, args, vectorized)
             if neighbours:
                 self.simulation._warn_of_doubts(space)
             self._simulator = Simulator(self.simulation, self, neighbours)

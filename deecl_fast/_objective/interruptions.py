@@ -16,7 +16,7 @@ from .._search.evaluation import Evaluation
 from .._signals import uninterrupted
 from .._workers.processes import WorkerDied
 from .._workers.supervisor import Supervisor
-from .command import CommandError
+from .workplace import CommandError
 
 _CONTROL_C_EXIT = 0xC000013A  # on Windows
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM))

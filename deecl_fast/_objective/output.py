@@ -1,12 +1,13 @@
-"""The numbers at the end of a program's output."""
+"""A program's output as text, in bounded memory, and the numbers on its last line."""
 
 import contextlib
+import io
 import itertools
 import math
 import os
 import re
-from collections.abc import Sequence
-from typing import IO
+from collections.abc import Iterator, Sequence
+from typing import IO, Any
 
 from .._search.outcome import MOST_CONSTRAINTS
 from .._storage import text
@@ -18,12 +19,39 @@ _ROUNDING = 0.02  # by which equal steps may differ in print
 _GROWTH = 10  # of an adaptive time step, at most
 
 
-def tail(file: IO[bytes]) -> str:
-    file.seek(0)
-    encoding, size = text.encoding_of(file.read(64)), file.seek(0, os.SEEK_END)
-    file.seek(max(0, size - _TAIL) // 4 * 4)
-    errors = text.LENIENT if encoding == "utf-8" else "replace"
-    return _INVISIBLE.sub("", file.read(_TAIL + 4).decode(encoding, errors)).strip()
+class Output:
+    """It may be read any number of times. `name` is for messages."""
+
+    def __init__(self, file: IO[bytes], name: str) -> None:
+        self._file, self.name = file, name
+        file.seek(0)
+        self._encoding = text.encoding_of(file.read(64))
+        self._errors = text.LENIENT if self._encoding == "utf-8" else "replace"
+
+    def tail(self) -> str:
+        size = self._file.seek(0, os.SEEK_END)
+        self._file.seek(max(0, size - _TAIL) // 4 * 4)
+        return _visible(self._file.read(_TAIL + 4).decode(self._encoding, self._errors)).strip()
+
+    def pieces(self) -> Iterator[str]:
+        """From the start, with every kind of line end as a newline."""
+        file: Any = self._file
+        file.seek(0)
+        yield from map(_visible, text.pieces(_Decoded(file, self._encoding, self._errors)))
+
+    def lines(self) -> Iterator[str]:
+        for piece in self.pieces():
+            yield from io.StringIO(piece)
+
+
+class _Decoded(io.TextIOWrapper):
+    def close(self) -> None:
+        """The file is not ours to close."""
+
+
+def _visible(content: str) -> str:
+    has_any = any(mark in content for mark in "\x1b\ufeff\x00\x1a")  # far quicker than `sub`
+    return _INVISIBLE.sub("", content) if has_any else content
 
 
 def parse_line(line: str) -> list[float]:

@@ -14,6 +14,7 @@ from .. import _checks, _introspection
 from .._evaluation import choose_evaluator
 from .._evaluation.dispatcher import Dispatcher
 from .._evaluation.evaluator import SLICE
+from .._evaluation.keeper import FolderKeeper
 from .._evaluation.recorder import Recorder
 from .._objective.constraints import Constraints
 from .._objective.fingerprint import fingerprint_of
@@ -82,6 +83,7 @@ class Driver:
         self._abandon, self._called_at = True, search.tally.spent
         self._log: Log | None = None
         self._saver: Saver | None = None
+        self._keeper: FolderKeeper | None = None
         self._bar: Any = None
         search.advance()
         search.metadata.asked, search.metadata.handed = False, {}
@@ -91,7 +93,7 @@ class Driver:
         if controls.max_time is not None:
             search.stop.deadline = perf_counter() + controls.max_time
         has_duties = self._saver or self._log or controls.progress or controls.is_cancelled
-        self._is_watched = bool(has_duties) or controls.max_time is not None
+        self._is_watched = bool(has_duties or self._keeper) or controls.max_time is not None
 
     def _open(self, stack: contextlib.ExitStack, controls: Controls, first: Answer | None) -> None:
         search, objective = self.search, self._objective
@@ -101,7 +103,9 @@ class Driver:
             self._log = stack.enter_context(open_log(controls.log, search, controls.extends_log))
         elif stored := search.metadata.log:
             _checks.warn(f"log is not given, so {stored['path']!r} will lack new points")
-        self.recorder = Recorder(search, self._log, self.constraints, objective.simulation)
+        if (simulation := objective.simulation) and simulation._command:
+            self._keeper = FolderKeeper(search, simulation, controls.checkpoint)
+        self.recorder = Recorder(search, self._log, self.constraints, simulation, self._keeper)
         if first is not None and (id := self.recorder.next_trial()) is not None:
             self.recorder.screen([id])
             self.recorder.tell(id, first)
@@ -113,6 +117,8 @@ class Driver:
             self._compare_objective(controls.checkpoint)
             self._saver = Saver(controls.checkpoint, search, self._log)
             stack.callback(self._saver.close)
+        if self._keeper:
+            stack.enter_context(self._keeper.removing_lost_attempts())
         if self._log:
             self._log.flush()
         if controls.progress:
@@ -171,6 +177,8 @@ class Driver:
         now = perf_counter()
         if self._log:
             self._log.flush()
+        if self._keeper:
+            self._keeper.tidy(self._saver)
         if self._saver:
             self._saver.save_if_due(urgent=self.evaluator.cost(now - start) >= SLOW)
         if self._bar is not None:
@@ -227,6 +235,8 @@ class Driver:
     def _save_last(self) -> None:
         if self._log:
             self._log.flush(sync=True)
+        if self._keeper:
+            self._keeper.tidy(self._saver, is_last=True)
         if self._saver and (stored := self.search.metadata.fingerprint):
             try:
                 self.search.metadata.fingerprint = _introspection.without_own_changes(

@@ -73,7 +73,7 @@ def prepare(options: Options, outputs: Outputs) -> Run:
         problem = fun.name if isinstance(fun, _BuiltIn) else None
         setup = setup._replace(problem=problem, constraints=constraints.fingerprint(rules))
     if isinstance(simulation := fun.fun if isinstance(fun, Problem) else fun, Simulation):
-        simulation._require_fit(space, args, vectorized)  # before anything is compiled
+        simulation._require_fit(space, args, vectorized, outputs)  # before anything is compiled
 
     search = open_search(setup, controls.checkpoint, has_known=options.known is not None)
     is_timed, outputs = bool(controls.log), search.setup.outputs

@@ -37,6 +37,7 @@ class Evaluation:
     attempts: int = 0
     error: str = ""  # why it failed
     failure: Any = None  # holds the exception
+    folder: str = ""  # of a command, if it has been kept for this value
     warning: str = ""  # for the user, from whichever process made the attempt
 
 

@@ -7,14 +7,14 @@ from ..kernels.engine.state import EVALUATED, FAILED
 from .evaluation import Evaluation
 from .search import Search
 
-OPENING = 10  # failures in a row that end a new run
 _BAD_LUCK = 1e-9  # the chance that a resumed run is ended though its simulator works as before
 
 
 class FailureLimit:
     """Watches one call's failures until its first success."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, give_up: int | None) -> None:
+        search.metadata.give_up = give_up
         self._limit = _limit(search)
         self._failures: dict[int, Evaluation] = {}
 
@@ -54,14 +54,14 @@ def is_false_start(search: Search) -> bool:
 
 
 def _limit(search: Search) -> int | None:
-    """None if a known point shows that the model works somewhere.
+    """None if the user says so, or a known point shows that the model works somewhere.
 
     A resumed run may have lost its simulator too, but must not be ended by bad luck.
     """
-    tally = search.tally
-    if search.metadata.known and search.cache.has_finite_value:
+    tally, give_up = search.tally, search.metadata.give_up
+    if give_up is None or (search.metadata.known and search.cache.has_finite_value):
         return None
     if not tally.spent or not (successes := int(tally.evaluations.sum())):
-        return min(OPENING, search.max_evals)
+        return min(give_up, search.max_evals)
     failure_rate = (tally.failed + 1) / (tally.failed + successes + 2)
-    return max(3 * OPENING, math.ceil(math.log(_BAD_LUCK) / math.log(failure_rate)))
+    return max(3 * give_up, math.ceil(math.log(_BAD_LUCK) / math.log(failure_rate)))

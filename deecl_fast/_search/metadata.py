@@ -2,10 +2,13 @@
 
 import hashlib
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from ..kernels.support.structs import Floats
-from .cache import PointCache
+from .cache import PointCache, key_of
+
+GIVE_UP = 10  # failures in a row that end a new run, by default
 
 
 def polish_key(point: Floats) -> bytes:
@@ -36,6 +39,12 @@ class Metadata:
     infos: dict[bytes, Any] = field(default_factory=dict)  # violation, value and info, by key
     log: dict[str, Any] | None = None  # how far it has got
     polish: PolishRecord | None = None
+    give_up: int | None = GIVE_UP  # of its `Simulation`
+    folders: dict[str, Any] | None = None  # of a command: see `FolderKeeper`
     # Of an Optimizer:
     asked: bool = False  # the whole batch awaits `tell`
     handed: dict[int, float] = field(default_factory=dict)  # when each trial was asked for
+
+    def folder_of(self, point: Floats) -> Path | None:
+        entry = self.folders and self.folders["points"].get(key_of(point).hex())
+        return Path(entry[0]) if entry else None

@@ -3,6 +3,7 @@
 import enum
 import math
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,8 @@ class Result:
     """From the `Outcome` at `x`."""
     nfailed: int = 0
     """Points at which a `Simulation` failed."""
+    folder: Path | None = None
+    """The one in which a command has run at `x`, if its `Simulation` has kept that."""
     _noise: str = ""  # what `fun` means, if the method has found noise
     _has_evolved: bool = True  # otherwise no generation has been completed
     _sign: float = 1.0  # -1 if the run maximizes
@@ -109,6 +112,7 @@ class Result:
         x = np.array2string(self.x, precision=6, threshold=6, separator=", ", max_line_width=200)
         named = (f"{name!r}: {_short(value)}" for name, value in (self.params or {}).items())
         point = f"params={{{', '.join(named)}}}" if self.params else f"x={x}"
+        point += f",\n       folder={str(self.folder)!r}" if self.folder else ""
         return (
             f"Result(fun={self.fun:.6g}, nfev={self.nfev}, nit={self.nit}, "
             f"success={self.success}, seed={self.seed},\n"

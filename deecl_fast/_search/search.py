@@ -204,6 +204,7 @@ class Search:
             x=best,
             params=space.params(best),
             info=copy.deepcopy(infos.get(key_of(best), [None])[-1]) if infos else None,
+            folder=self.metadata.folder_of(best),
             fun=sign * fun,
             violation=violation,
             nfev=sum(evaluations),

@@ -15,7 +15,7 @@ import numpy as np
 from .. import _checks, _memory
 from .._checks import native
 from .._search.bounds import parse_points
-from .._search.failures import OPENING
+from .._search.metadata import GIVE_UP
 from .._search.outcome import Outcome
 from .._search.space import Space
 from .._search.variables import label
@@ -90,7 +90,7 @@ def _within(
     )
     kept = ~(blank | outside)
     last_success = max(np.flatnonzero(~np.isnan(known.values)), default=-1)
-    if len(kept) - last_success > min(OPENING, len(kept)):  # its simulator was broken by then
+    if len(kept) - last_success > min(GIVE_UP, len(kept)):  # its simulator was broken by then
         kept[last_success + 1 :] = False
     points, values, violations, constraints = (array[kept] for array in known[:4])
     infos = [*itertools.compress(known.infos, kept)]

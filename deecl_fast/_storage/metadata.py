@@ -19,6 +19,7 @@ from .container import Record
 from .validation import require
 
 _SCALARS = ("known", "known_columns", "constraint_count", "feasible_count", "log")
+_LATER_SCALARS = ("give_up", "folders")  # which older files lack
 
 
 def capture_space(space: Space) -> Record:
@@ -61,7 +62,7 @@ def _option(text: str, code: str | None) -> Any:
 def capture(metadata: Metadata, keys: Any = None) -> Record:
     """With `keys`, only those points' info."""
     infos = {key.hex(): info for key, info in metadata.infos.items() if keys is None or key in keys}
-    header: dict[str, Any] = {name: getattr(metadata, name) for name in _SCALARS}
+    header: dict[str, Any] = {name: getattr(metadata, name) for name in _SCALARS + _LATER_SCALARS}
     return Record({"notes": header | {"infos": infos, "handed": [*metadata.handed.items()]}}, {})
 
 
@@ -80,6 +81,10 @@ def restore(metadata: Metadata, record: Record) -> None:
     """Adds to what earlier records have given."""
     if header := record.header.get("notes"):
         vars(metadata).update({name: header[name] for name in _SCALARS})
+        vars(metadata).update({name: header[name] for name in _LATER_SCALARS if name in header})
+        if metadata.give_up is not None:
+            _checks.count("give_up", metadata.give_up)
+        metadata.folders = metadata.folders and _restore_folders(**metadata.folders)
         _checks.count("constraint_count", metadata.constraint_count, 0)
         require(metadata.constraint_count <= MOST_CONSTRAINTS, "it has too many constraints")
         if metadata.known_columns:
@@ -88,6 +93,15 @@ def restore(metadata: Metadata, record: Record) -> None:
         metadata.handed = {int(id): float(time) for id, time in header["handed"]}
         for key, (violation, value, info) in header["infos"].items():
             metadata.infos[bytes.fromhex(key)] = [float(violation), float(value), info]
+
+
+def _restore_folders(run: Any, checkpoint: Any, points: Any, finalists: Any) -> dict[str, Any]:
+    entries = {
+        key: [str(path), float(violation), float(value), int(id)]
+        for key, (path, violation, value, id) in points.items()
+    }
+    owner = {"run": int(run), "checkpoint": str(checkpoint)}
+    return owner | {"points": entries, "finalists": [*map(str, finalists)]}
 
 
 def restore_values(cache: PointCache, record: Record) -> None:

@@ -55,8 +55,8 @@ class Saver:
         if urgent or perf_counter() >= self._due:
             self.save()
 
-    def save(self, is_last: bool = False) -> None:
-        """A failure is only a warning: ending the run would lose more than going on may.
+    def save(self, is_last: bool = False) -> bool:
+        """Returns whether it could. A failure only warns: ending the run would lose more.
 
         A run leaves no patches behind, so that its file is small and quick to read.
         """
@@ -73,6 +73,7 @@ class Saver:
                 warn(message, RuntimeWarning)
         end = perf_counter()
         self._due = end + max(_INTERVAL, _COST_RATIO * (end - start))
+        return not self._warned
 
     def _moment(self) -> tuple[Any, ...]:
         """While this stays the same, only the batch's values have changed."""

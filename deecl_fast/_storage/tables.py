@@ -1,5 +1,6 @@
 """Reading a table as people save it. What could mean two things is refused, with its line."""
 
+import abc
 import contextlib
 import csv
 import itertools
@@ -8,7 +9,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -27,6 +28,9 @@ _BLANK = {"", "-", "na", "n/a", "#n/a", "none", "null", "<na>"}
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
 _THREE_PLACES = re.compile(r"\.\d{3}(?![\deE])")
 _GAPS = re.compile(r"(?<=\d)[ \xa0\u202f'\u2019](?=\d{3}(?!\d))")
+_UNIT = re.compile(r"\s+\(.*\)$|\s*\[.*\]$")
+
+Column: TypeAlias = str | int  # its name, or its position from 0
 
 
 class Block(NamedTuple):
@@ -46,6 +50,12 @@ def find(header: Sequence[str], *names: str) -> int | None:
     return None
 
 
+def find_column(header: Sequence[str], name: str) -> int | None:
+    """As `find`, and failing that with any unit after the name, as in "Drag (N)"."""
+    found = find(header, name)
+    return find([_UNIT.sub("", cell) for cell in header], name) if found is None else found
+
+
 def _tidied(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFC", cell).split())
 
@@ -58,56 +68,19 @@ def is_blank(cell: str) -> bool:
     return cell.strip().casefold() in _BLANK
 
 
-class Table:
-    """Its header is the first row that is a log's, or has a column for each entry of `wanted`."""
+class TableReader(abc.ABC):
+    """Makes numbers of a table's cells. A subclass knows where its header and rows are."""
 
-    def __init__(
-        self, path: Path, wanted: Sequence[Sequence[str]], most_bytes: float = _MOST_BYTES
-    ) -> None:
-        if (size := path.stat().st_size) > most_bytes:
-            most = most_bytes / 2**30
-            raise TableError(f"it has {size / 2**30:,.1f} GiB, and {most:g} GiB is the most")
-        self._path = path
-        with path.open("rb") as file:
-            head = file.read(64)
-        if head.startswith(_BINARY):
-            raise TableError("it is not a text file; save it as CSV")
-        self.encoding = text.encoding_of(head)
-        title_lines, self._header_end, self.dialect, self.header = self._find_header(wanted)
-        self.is_log = self.dialect.is_log
-        self.has_remarks = title_lines > 0
-        """Whether it has a title or, once it has been read, comments."""
-        self.is_tidy = not self.has_remarks
-        """Once it has been read: whether it holds only valid rows, and ends with a line end."""
-        self.unfinished = ""
-        """Once it has been read: a log's half-written last row."""
+    header: list[str]
+    dialect: Dialect
+
+    def __init__(self) -> None:
         # For each decimal mark, the first cell that proves it, and the first that may not be one.
         self._proofs, self._doubts = dict[str, str](), dict[str, str]()
 
+    @abc.abstractmethod
     def rows(self, width: int = 0) -> Iterator[tuple[int, list[str]]]:
-        """The rows that hold data, with their lines. Each must have `width` cells.
-
-        Those of a log are filled up instead, and may have notes beyond the last column.
-        """
-        size = len(self.header)
-        with self._open() as lines, _long_fields():
-            records = Records(lines, self._header_end, self.dialect, self.header)
-            for line, row in records:
-                if (len(row) != size or not row[0][:1].isdigit()) and self._is_no_data(row):
-                    self.is_tidy = False
-                    continue
-                if self.is_log and len(row) < size:
-                    row += [""] * (size - len(row))
-                is_long = any(map(str.strip, row[size:])) and not records.is_aligned(row)
-                if len(row) < width or is_long:
-                    is_split = self.dialect.delimiter == "," and is_long
-                    hint = "; is a comma its decimal mark too?" if is_split else ""
-                    raise TableError(
-                        f"line {line} has {len(row)} cells, but the header has {size}{hint}"
-                    )
-                yield line, row
-        self.is_tidy &= records.is_tidy
-        self.unfinished = records.unfinished
+        """The rows that hold data, with their lines. Each must have `width` cells."""
 
     def chunks(self, width: int = 0) -> Iterator[Block]:
         """The same rows by column, for `numbers`."""
@@ -170,6 +143,54 @@ class Table:
                     + (f", beside {beside}" if beside else "")
                     + "; save the numbers with one decimal mark and no separators"
                 )
+
+
+class Table(TableReader):
+    """Its header is the first row that is a log's, or has a column for each entry of `wanted`."""
+
+    def __init__(
+        self, path: Path, wanted: Sequence[Sequence[str]], most_bytes: float = _MOST_BYTES
+    ) -> None:
+        super().__init__()
+        if (size := path.stat().st_size) > most_bytes:
+            most = most_bytes / 2**30
+            raise TableError(f"it has {size / 2**30:,.1f} GiB, and {most:g} GiB is the most")
+        self._path = path
+        with path.open("rb") as file:
+            head = file.read(64)
+        if head.startswith(_BINARY):
+            raise TableError("it is not a text file; save it as CSV")
+        self.encoding = text.encoding_of(head)
+        title_lines, self._header_end, self.dialect, self.header = self._find_header(wanted)
+        self.is_log = self.dialect.is_log
+        self.has_remarks = title_lines > 0
+        """Whether it has a title or, once it has been read, comments."""
+        self.is_tidy = not self.has_remarks
+        """Once it has been read: whether it holds only valid rows, and ends with a line end."""
+        self.unfinished = ""
+        """Once it has been read: a log's half-written last row."""
+
+    def rows(self, width: int = 0) -> Iterator[tuple[int, list[str]]]:
+        """Those of a log are filled up to `width`, and may have notes beyond the last column."""
+        size = len(self.header)
+        with self._open() as lines, _long_fields():
+            records = Records(lines, self._header_end, self.dialect, self.header)
+            for line, row in records:
+                if (len(row) != size or not row[0][:1].isdigit()) and self._is_no_data(row):
+                    self.is_tidy = False
+                    continue
+                if self.is_log and len(row) < size:
+                    row += [""] * (size - len(row))
+                is_long = any(map(str.strip, row[size:])) and not records.is_aligned(row)
+                if len(row) < width or is_long:
+                    is_split = self.dialect.delimiter == "," and is_long
+                    hint = "; is a comma its decimal mark too?" if is_split else ""
+                    raise TableError(
+                        f"line {line} has {len(row)} cells, but the header has {size}{hint}"
+                    )
+                yield line, row
+        self.is_tidy &= records.is_tidy
+        self.unfinished = records.unfinished
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[Iterator[str]]:

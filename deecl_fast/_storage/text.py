@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from typing import Any
+from collections.abc import Iterator
+from typing import IO, Any
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -13,6 +14,7 @@ _MARKS = {
 LENIENT = "deecl-windows-1252"
 """As `errors`: bytes that the encoding does not allow are read in the commonest code page."""
 
+_PIECE = 2**20  # characters
 _FORTRAN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))[dDqQ]([-+]?\d+)|([-+]?\d*\.\d+)([-+]\d{3})")
 # A spreadsheet runs text that starts like a formula, also after a ; that it splits at.
 _FORMULA = r"""(?=['\s"]*[-+=@])"""
@@ -34,6 +36,11 @@ def encoding_of(head: bytes) -> str:
     if max(even, odd) > len(head[:64]) // 4 + 2 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
+
+
+def pieces(file: IO[str]) -> Iterator[str]:
+    """For a file of any size. Each ends with a line, unless that is longer than a piece."""
+    return iter(lambda: file.read(_PIECE) + file.readline(_PIECE), "")
 
 
 def number(text: str) -> float:

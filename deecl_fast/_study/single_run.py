@@ -13,7 +13,9 @@ from typing import NamedTuple
 from .._evaluation.compiled import CompiledLoop
 from .._objective.constraints import parse_constraints
 from .._objective.function import Objective
+from .._objective.simulation import Simulation
 from .._run.driver import Controls, Driver
+from .._search.outputs import MINIMUM
 from .._search.result import Status
 from .._search.search import Search, Setup
 from .._version import __version__
@@ -70,6 +72,8 @@ def prepare(plan: Plan) -> bool:
     """Compile, and meet bad input, before any run. Returns whether threads suit every run."""
     threads = True
     for spec in plan.problems.values():
+        if isinstance(simulation := spec.problem.fun, Simulation):
+            simulation._require_fit(spec.problem._space, spec.problem.args, False, MINIMUM)
         for method in plan.methods.values():
             if isinstance(method, Method):
                 with _driver(spec, method, 0, Controls()) as driver:

@@ -3,10 +3,8 @@
 import json
 import os
 import pty
-import shlex
 import subprocess
 import sys
-import tempfile
 import termios
 from pathlib import Path
 
@@ -14,23 +12,11 @@ import pandas as pd
 import pytest
 
 import deecl_fast as de
-from deecl_fast._cli import main
 
 PARAMS = "--param rate=1e-9:1e-3:log --param layers=1:8:int --param 'solver=direct,$c_g^$'"
 AWK = """awk 'BEGIN { if (ARGV[2] == 8) exit 3
     print (log(ARGV[1]) + 12)^2 + (ARGV[3] == "direct"), 3 - ARGV[2] }'"""
 COMMAND = f"-- {AWK} {{rate}} {{layers}} {{solver}}"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capfd):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-
-    def run(line):
-        return main(shlex.split(line)), *capfd.readouterr()
-
-    return run
 
 
 def test_a_command_is_solved_by_auto_and_its_log_reported(run):

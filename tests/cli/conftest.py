@@ -1,0 +1,17 @@
+import shlex
+import tempfile
+
+import pytest
+
+from deecl_fast._cli import main
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+
+    def run(line):
+        return main(shlex.split(line)), *capfd.readouterr()
+
+    return run
