@@ -64,7 +64,8 @@ def read_log(path):
 
 
 def assert_same(result, expected):
-    np.testing.assert_equal(vars(result), vars(expected))
+    """Apart from what only a log gives."""
+    np.testing.assert_equal(*(one.__getstate__() | {"_log": None} for one in (result, expected)))
 
 
 class Log:

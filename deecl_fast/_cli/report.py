@@ -5,12 +5,12 @@ import warnings
 from pathlib import Path
 
 from .._checks import path
-from .._storage import files
+from .._storage import files, log_reading
 from .._study import Study
 from .._study.analysis import TESTS
 from .._study.store import locate
 from .._text import printable
-from . import logged_run
+from .log_summary import summary
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -50,18 +50,17 @@ def _is_log(file: Path) -> bool:
 
 
 def _report_log(file: Path, folder: Path) -> None:
-    run = logged_run.read(file)
-    show(logged_run.summary(run))
-    if not len(run.ids):
+    run = log_reading.read(file)
+    show(summary(run))
+    if not len(run.columns["id"]):
         return
-    from .._plots.run import run_figure
     from .._plots.style import render
 
     folder.mkdir(parents=True, exist_ok=True)
     picture = folder / f"{file.name.removesuffix('.csv')}.png"
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        files.replace(picture, render(run_figure(run.log, run.variables), "png", dpi=110))
+        files.replace(picture, render(run.figure(), "png", dpi=110))
     show(f"\nThe picture is {picture}")
 
 

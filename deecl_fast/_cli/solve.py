@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from .. import methods
-from .._run.minimize import minimize
+from .._run.minimize import maximize, minimize
 from .._search.result import Result
 from .._search.variables import label
 from ..problems import Problem
 from . import simulator
 from .arguments import add_problem_flags, number
+from .guess import parse_guess
 from .report import show
 
 # The flags that are arguments of `minimize` as they stand.
@@ -39,6 +40,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", help=f"{', '.join(methods.names())} ({default})")
     parser.add_argument("--max-evals", type=number, help="the budget (default: 5000 a variable)")
     parser.add_argument("--seed", type=int, help="repeats a run")
+    parser.add_argument("--maximize", action="store_true", help="seek the highest value")
+    parser.add_argument(
+        "--x0",
+        action="append",
+        metavar="NAME=VALUE",
+        help="a starting guess, once for each variable; or all values at once, as 1,2,3",
+    )
     parser.add_argument("--target", type=float, help="stop at this value")
     parser.add_argument("--patience", type=number, help="stop after so many points without gain")
     parser.add_argument("--tol", type=float, default=0.0, help="the gain that counts as none")
@@ -58,6 +66,7 @@ def run(options: argparse.Namespace) -> int:
     start = perf_counter()
     with _output_aside(options.json):
         problem = simulator.find_simulator(options)
+    solve, x0 = maximize if options.maximize else minimize, parse_guess(options.x0, problem._space)
 
     def report(result: Result) -> None:
         form = _as_json if options.json else _as_text
@@ -65,7 +74,7 @@ def run(options: argparse.Namespace) -> int:
 
     try:
         with _output_aside(options.json):
-            result = minimize(problem, method=method, progress=sys.stderr.isatty(), **settings)
+            result = solve(problem, method=method, x0=x0, progress=sys.stderr.isatty(), **settings)
     except BaseException as error:
         if (partial := getattr(error, "deecl_result", None)) and partial.nfev:
             report(partial)

@@ -29,7 +29,8 @@ def stays_compiled(recorder: Recorder, objective: Objective) -> bool:
     """Whether the run needs no Python between its points."""
     constraints = recorder.constraints
     has_compiled_parts = objective.function and (not constraints or constraints.is_compiled)
-    return bool(has_compiled_parts and recorder.is_plain and not recorder.search.needs_scheduler)
+    needs_python = recorder.watches_points or recorder.search.needs_scheduler
+    return bool(has_compiled_parts and not needs_python)
 
 
 def _shares_compiled_loop(recorder: Recorder, objective: Objective) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from .._checks import listed, warn
 from .._objective.simulation import Simulation
 from .._search.evaluation import Answer, Evaluation
+from .._search.outcome import MOST_CONSTRAINTS
 from .._search.search import Search
 from ..kernels.engine.state import EVALUATED, FAILED
 from ..kernels.support.structs import Floats
@@ -24,7 +25,10 @@ class OutputChecks:
         self._value_count = 0
 
     def check(self, evaluation: Evaluation) -> None:
-        """One that lacks constraints fails, or outside a `Simulation` raises."""
+        """Reduce it. One that lacks constraints fails, or outside a `Simulation` raises."""
+        if evaluation.names:
+            self._put_in_order(evaluation)
+        self._outputs.reduce(evaluation)
         if evaluation.warning and evaluation.warning not in self._warnings:
             self._warnings.add(evaluation.warning)
             warn(evaluation.warning)
@@ -35,6 +39,8 @@ class OutputChecks:
                 where = self._search.setup.space.describe(evaluation.point)
                 raise ValueError(f"{flaw}, at {where}")
             self._fail(evaluation, flaw)
+        elif evaluation.names:
+            self._note_misses(evaluation)
         if self._is_command and evaluation.status == EVALUATED and len(self._values) < 2:
             self._values.add(self._outputs.sign * evaluation.value)
             self._value_count += 1
@@ -42,16 +48,15 @@ class OutputChecks:
     def check_all(self, answers: Sequence[Answer], points: Floats) -> None:
         """Refuse them all, and change nothing, if `check` would refuse one."""
         metadata = self._metadata
-        before = metadata.constraint_count, metadata.feasible_count
+        before = vars(metadata).copy()
         try:
             for answer, point in zip(answers, points, strict=True):
                 if isinstance(answer, Evaluation):
                     evaluation = copy.copy(answer)
                     evaluation.point = point
-                    self._outputs.reduce(evaluation)
                     self.check(evaluation)
         except ValueError:
-            metadata.constraint_count, metadata.feasible_count = before
+            vars(metadata).update(before)
             raise
 
     def warn_if_constant(self) -> None:
@@ -61,6 +66,28 @@ class OutputChecks:
                 f"the command gave the same value, {best:g}, at all {self._value_count:,} points; "
                 "check that it reads its variables, and that its last line starts with the value"
             )
+
+    def _put_in_order(self, evaluation: Evaluation) -> None:
+        """Named constraints keep the order in which they were first given."""
+        metadata, given = self._metadata, evaluation.names
+        if given == metadata.constraint_names:
+            return
+        known = tuple(dict.fromkeys((*metadata.constraint_names, *given)))
+        if len(known) > MOST_CONSTRAINTS:
+            raise ValueError(f"the constraints of all Outcomes may use {MOST_CONSTRAINTS:,} names")
+        by_name = dict(zip(given, self._outputs.constraints_of(evaluation), strict=True))
+        metadata.constraint_names = known
+        evaluation.names = tuple(name for name in known if name in by_name)
+        values = evaluation.outputs[: -len(given)]
+        evaluation.outputs = (*values, *map(by_name.__getitem__, evaluation.names))
+
+    def _note_misses(self, evaluation: Evaluation) -> None:
+        """For the message of a run that finds no feasible point."""
+        least = self._metadata.least_violation
+        if least is None or evaluation.violation < least[0]:
+            pairs = zip(evaluation.names, self._outputs.constraints_of(evaluation), strict=True)
+            missed = [name for name, margin in pairs if not margin <= 0]
+            self._metadata.least_violation = evaluation.violation, missed
 
     def _missing_constraints(self, evaluation: Evaluation) -> str | None:
         """A value without all its constraints would pass for feasible."""
@@ -72,6 +99,8 @@ class OutputChecks:
         is_plain_number = not count and not self._is_command  # which says that it is feasible
         if is_plain_number or evaluation.violation or not math.isfinite(evaluation.value):
             return None
+        if evaluation.names and (lacking := {*metadata.constraint_names} - {*evaluation.names}):
+            return f"the constraints lack {listed(sorted(map(repr, lacking)))}, which others had"
         if count < most:
             return f"{count} constraints were given, where earlier points had {most}"
         metadata.feasible_count = count

@@ -1,5 +1,6 @@
 """Evaluation of an @njit objective in the compiled loop."""
 
+import contextlib
 from time import perf_counter
 
 from numba import types
@@ -10,6 +11,7 @@ from ..kernels.engine import loop
 from ..kernels.engine.state import State
 from .evaluator import SLICE, Evaluator
 from .recorder import Recorder
+from .tracer import Tracer
 
 GROWTH = 16  # from one step of the loop to the next, at most
 _PLAIN = {type(None): types.none, float: types.float64}  # `typeof` takes microseconds
@@ -24,7 +26,10 @@ class CompiledLoop(Evaluator):
         rules = recorder.constraints.rules if recorder.constraints else None
         outputs = objective.outputs
         reduction = self.search.state.reduction if outputs.count else outputs.sign
-        self._arguments = (objective.function, objective.args, rules, reduction, None)
+        self._tracer = tracer = recorder.log and Tracer(self.search, recorder.log)
+        self._tracing = tracer or contextlib.nullcontext()
+        trace = tracer and tracer.trace
+        self._arguments = (objective.function, objective.args, rules, reduction, trace)
         self._types = (
             objective.function._numba_type_,
             objective.args_type,
@@ -41,12 +46,17 @@ class CompiledLoop(Evaluator):
         while self._step() and not (until and perf_counter() >= until):
             pass
 
+    def salvage(self, seconds: float) -> None:
+        if self._tracer:
+            self._tracer.collect()
+
     def _step(self, seconds: float = SLICE, most_growth: int = GROWTH) -> int:
         """Run the loop once, and size the next step to take this long. Returns what is due."""
         search, tally = self.search, self.search.tally
         spent, start = tally.spent, perf_counter()
         try:
-            calls = self._run(search.state, self._quota, self._call_quota, *self._arguments)
+            with self._tracing:
+                calls = self._run(search.state, self._quota, self._call_quota, *self._arguments)
         except Exception as error:
             self._blame_next_point(error)
             raise

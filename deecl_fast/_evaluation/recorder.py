@@ -14,7 +14,8 @@ from .._search.evaluation import Answer, Evaluation, as_evaluation
 from .._search.failures import FailureLimit
 from .._search.search import Search
 from .._signals import uninterrupted
-from .._storage.log import Log
+from .._storage.log import AnyLog, Log
+from .._storage.memory_log import MemoryLog
 from ..kernels.engine.state import FAILED, SKIPPED
 from ..kernels.support.structs import Floats
 from .checks import OutputChecks
@@ -34,7 +35,8 @@ class Recorder:
         simulation: Simulation | None = None,
         keeper: FolderKeeper | None = None,
     ) -> None:
-        self.search, self.log, self.constraints = search, log, constraints
+        self.search, self.constraints = search, constraints
+        self.log: AnyLog | None = search.log if isinstance(search.log, MemoryLog) else log
         self.keeper = keeper
         self._scheduler, self.checks = search.scheduler, OutputChecks(search, simulation)
         self._sign = search.setup.outputs.sign
@@ -49,7 +51,12 @@ class Recorder:
     @property
     def is_plain(self) -> bool:
         """Whether a plain number needs no record, and may go straight to the engine."""
-        return not (self.log or self._failures or self.search.cache.rows)
+        return not (self.log or self.watches_points)
+
+    @property
+    def watches_points(self) -> bool:
+        """For failures, or for points that it knows."""
+        return bool(self._failures or self.search.cache.rows)
 
     def ask(self) -> Sequence[int]:
         if self._failures and self._failures.is_reached:
@@ -145,7 +152,6 @@ class Recorder:
 
     def _complete(self, evaluation: Evaluation) -> bool:
         """Returns False if it has failed, and has attempts left."""
-        self.search.setup.outputs.reduce(evaluation)
         if evaluation.status == SKIPPED:
             return True
         self.checks.check(evaluation)

@@ -99,10 +99,11 @@ class ThreadedLoop(CompiledLoop):
         threads, tuner, timing = self._threads, self._tuner, self._timing
         spent, start = self.search.tally.spent, perf_counter()
         spins = 1 < tuner.threads <= self._cores
-        own_seconds, own_points = threads.run(tuner.threads, tuner.period, self._cost, spins)
-        self._is_urgent = threads.met_slow
-        if threads.errors:
-            self._fail(*min(threads.errors.items()))
+        with self._tracing:
+            own_seconds, own_points = threads.run(tuner.threads, tuner.period, self._cost, spins)
+            self._is_urgent = threads.met_slow
+            if threads.errors:
+                self._fail(*min(threads.errors.items()))
         self.search.advance()
         timing.seconds += perf_counter() - start
         timing.points += self.search.tally.spent - spent
@@ -128,6 +129,8 @@ class ThreadedLoop(CompiledLoop):
             search.advance()
             rest = slice(batch.taken, batch.last)
             batch.status[rest], batch.violation[rest] = MISSING, 0.0
+            if self._tracer:
+                self._tracer.forget_from(batch.taken)
 
     def _plan(self, pace: float) -> None:
         cost, tuner, threads = self._cost, self._tuner, self._threads
@@ -194,6 +197,7 @@ class ThreadedLoop(CompiledLoop):
             self._dispatcher.collect()
 
     def salvage(self, seconds: float) -> None:
+        super().salvage(seconds)
         if self._dispatcher:
             self._dispatcher.salvage(seconds)
 

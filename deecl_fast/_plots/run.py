@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from .._text import one_line
 from ..kernels.support.structs import Floats
 from .scales import choose_scale, tick_linear
-from .style import BLUE, RED, VERBATIM
+from .style import BLUE, RED, VERBATIM, new_figure
 
 _COLUMNS, _MOST_PANELS = 3, 45
 _MOST_DOTS, _MOST_LABELS = 20_000, 12
@@ -20,26 +20,30 @@ _HUGE = 1e100  # a penalty, which would flatten all else and overflow matplotlib
 _UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 
 
-def run_figure(log: Mapping[str, Any], variables: Mapping[str, Any]) -> Figure:
+def run_figure(
+    log: Mapping[str, Any], variables: Mapping[str, Any], best: int | None, sign: float
+) -> Figure:
     """From a log's columns, as arrays of at least one row in the order of the ids.
 
     `log` has id, status, value, violation, started and seconds. `variables` has those to plot the
-    value against, by label: numbers, or text as objects.
+    value against, by label: numbers, or text as objects. `best` is a row, and `sign` is -1 for a
+    run that maximizes.
     """
     log = {**log, "value": _without_huge(log["value"])}
+    variables = {name: _as_text_or_numbers(column) for name, column in variables.items()}
     drawable = [name for name, column in variables.items() if _is_drawable(column)]
     names = drawable[:_MOST_PANELS]
     rows = 1 + math.ceil(len(names) / _COLUMNS)
-    figure = Figure(figsize=(3.7 * _COLUMNS, 2.7 * rows + 0.4), layout="constrained")
+    figure = new_figure(3.7 * _COLUMNS, 2.7 * rows + 0.4)
     panels = [figure.add_subplot(rows, _COLUMNS, k + 1) for k in range(_COLUMNS + len(names))]
     for axes in panels:
         axes.tick_params(labelsize=8)
     by_count, by_time, failures, *by_variable = panels
-    _draw_best(by_count, log, log["id"] + 1, "evaluations")
-    _draw_best(by_time, log, *_elapsed(log))
+    _draw_best(by_count, log, sign, log["id"] + 1, "evaluations")
+    _draw_best(by_time, log, sign, *_elapsed(log))
     _draw_failures(failures, log)
     for axes, name in zip(by_variable, names, strict=True):
-        _draw_values(axes, log, name, variables[name])
+        _draw_values(axes, log, best, name, variables[name])
     entries = {
         text: mark
         for axes in panels
@@ -50,6 +54,12 @@ def run_figure(log: Mapping[str, Any], variables: Mapping[str, Any]) -> Figure:
         entries.values(), entries, loc="outside upper center", ncols=5, frameon=False, title=title
     )
     return figure
+
+
+def _as_text_or_numbers(column: Any) -> Any:
+    if column.dtype == object:
+        return np.array([str(cell)[:80] for cell in column], object)
+    return column.astype(float)
 
 
 def _is_drawable(column: Any) -> bool:
@@ -69,10 +79,11 @@ def _elapsed(log: Mapping[str, Any]) -> tuple[Floats, str]:
     return seconds / _UNITS[unit], f"time ({unit})"
 
 
-def _draw_best(axes: Axes, log: Mapping[str, Any], along: Floats, title: str) -> None:
+def _draw_best(axes: Axes, log: Mapping[str, Any], sign: float, along: Floats, title: str) -> None:
     along = np.nan_to_num(along)  # a row that someone has added was known from the start
     order = np.argsort(along, kind="stable")
-    best = np.fmin.accumulate(np.where(log["violation"] == 0, log["value"], np.nan)[order])
+    feasible = np.where(log["violation"] == 0, log["value"], np.nan)
+    best = sign * np.fmin.accumulate(sign * feasible[order])
     turns = np.r_[True, best[1:-1] != best[:-2], True][: len(best)]
     axes.step(along[order][turns], best[turns], where="post", color="black", label="best so far")
     axes.set(xlabel=title, ylabel="best feasible value")
@@ -88,7 +99,9 @@ def _draw_failures(axes: Axes, log: Mapping[str, Any]) -> None:
     axes.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
 
 
-def _draw_values(axes: Axes, log: Mapping[str, Any], name: str, column: Any) -> None:
+def _draw_values(
+    axes: Axes, log: Mapping[str, Any], best: int | None, name: str, column: Any
+) -> None:
     x, value, is_feasible = _place(axes, column), log["value"], log["violation"] == 0
     has_value = ~np.isnan(value)
     shown = has_value & (np.arange(len(x)) % math.ceil(len(x) / _MOST_DOTS) == 0)
@@ -99,8 +112,7 @@ def _draw_values(axes: Axes, log: Mapping[str, Any], name: str, column: Any) -> 
     if len(failed := x[log["status"] == "failed"][:_MOST_DOTS]):
         top, height = axes.get_xaxis_transform(), np.full(len(failed), 0.97)
         axes.plot(failed, height, "x", markersize=4, color=RED, transform=top, label="failed")
-    if has_value.any():
-        best = np.lexsort((value, np.where(has_value, log["violation"], np.nan)))[0]
+    if best is not None:
         axes.plot(x[best], value[best], "*", markersize=11, color="black", label="best")
     axes.set_xlabel(one_line(name)[:40], **VERBATIM)
     axes.set_ylabel("value")

@@ -1,6 +1,7 @@
 """What all figures share: colours, labels that stay text, and saving."""
 
 import io
+import sys
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -11,6 +12,21 @@ CHARACTER_WIDTH = 0.085  # inches, of a label
 # Okabe and Ito's palette, less its yellow.
 RED, BLUE = "#D55E00", "#0072B2"
 COLOURS = (RED, "#000000", BLUE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+
+class Picture(Figure):
+    """A figure that a notebook shows even if nothing has imported pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=90)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """For a `plot` method. A script's `pyplot.show` knows it; a notebook would show it twice."""
+    settings: dict[str, Any] = {"figsize": (width, height), "layout": "constrained"}
+    if (pyplot := sys.modules.get("matplotlib.pyplot")) and "ipykernel" not in sys.modules:
+        return pyplot.figure(**settings)
+    return Picture(**settings)
 
 
 def render(figure: Figure, format: str, dpi: int) -> bytes:

@@ -24,7 +24,8 @@ from .._search.result import Status
 from .._search.search import Search
 from .._signals import deferred_termination, uninterrupted
 from .._storage import Saver
-from .._storage.log import Log, open_log
+from .._storage.log import Log, open_log, parse_log
+from .._storage.memory_log import MemoryLog
 from .._workers import parse_workers
 from .._workers.pool import SLOW
 
@@ -43,6 +44,7 @@ class Controls(NamedTuple):
     checkpoint: Path | None = None
     progress: bool = False
     log: Path | None = None
+    logs_in_memory: bool = False
     extends_log: bool = False  # it is also the file of known points
     is_cancelled: Callable[[], bool] | None = None  # for a run on a thread, which cannot be killed
 
@@ -54,12 +56,14 @@ class Controls(NamedTuple):
 def parse_controls(
     workers: Any, max_time: Any, checkpoint: Any, progress: Any = False, log: Any = None
 ) -> Controls:
+    place = parse_log(log)
     controls = Controls(
         parse_workers(workers),
         None if max_time is None else _checks.real("max_time", max_time, 0),
         None if checkpoint is None else _checks.path("checkpoint", checkpoint),
         _checks.flag("progress", progress),
-        None if log is None else _checks.path("log", log),
+        place if isinstance(place, Path) else None,
+        place is True,
     )
     if controls.log and controls.log == controls.checkpoint:
         raise ValueError(f"log and checkpoint must be two files, got {str(log)!r} for both")
@@ -102,7 +106,10 @@ class Driver:
         if controls.log:
             self._log = stack.enter_context(open_log(controls.log, search, controls.extends_log))
         elif stored := search.metadata.log:
-            _checks.warn(f"log is not given, so {stored['path']!r} will lack new points")
+            cause = "log is True" if controls.logs_in_memory else "log is not given"
+            _checks.warn(f"{cause}, so {stored['path']!r} will lack new points")
+        if controls.logs_in_memory:
+            MemoryLog.start(search)
         if (simulation := objective.simulation) and simulation._command:
             self._keeper = FolderKeeper(search, simulation, controls.checkpoint)
         self.recorder = Recorder(search, self._log, self.constraints, simulation, self._keeper)

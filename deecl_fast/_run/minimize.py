@@ -76,7 +76,8 @@ def prepare(options: Options, outputs: Outputs) -> Run:
         simulation._require_fit(space, args, vectorized, outputs)  # before anything is compiled
 
     search = open_search(setup, controls.checkpoint, has_known=options.known is not None)
-    is_timed, outputs = bool(controls.log), search.setup.outputs
+    is_timed = bool(controls.log or controls.logs_in_memory or search.log)
+    outputs = search.setup.outputs
     objective = Objective(
         fun, args, space, vectorized, search.noise_key, is_timed, outputs, controls.neighbours
     )

@@ -22,8 +22,9 @@ from .._search.outputs import MAXIMUM, MINIMUM
 from .._search.result import Result, Status
 from .._search.search import Search, parse_setup
 from .._search.seeds import Seed
-from .._storage.log import Log
+from .._storage.log import Log, parse_log
 from .._storage.log_lock import LogLock
+from .._storage.memory_log import MemoryLog
 from ..kernels.support.structs import Floats
 from ..methods import Method
 from .telling import parse_value, parse_values, parse_violations
@@ -55,7 +56,7 @@ class Optimizer:
         x0: ArrayLike | None = None,
         target: float | None = None,
         integrality: ArrayLike | None = None,
-        log: str | os.PathLike[str] | None = None,
+        log: str | os.PathLike[str] | bool | None = None,
         known: Any = None,
         patience: float | None = None,
         tol: float = 0.0,
@@ -68,13 +69,14 @@ class Optimizer:
         search = Search(
             parse_setup(method, space, max_evals, seed, x0, *limits, asynchronous, outputs)
         )
-        file = None if log is None else _checks.path("log", log)
+        file = place if isinstance(place := parse_log(log), Path) else None
         warm_start(search, known, file)
+        if place is True:
+            MemoryLog.start(search)
         self._adopt(search)
         if file:
             with self._locked(file):
-                self._recorder.log = Log(file, search, is_log(known, file))
-                self._recorder.log.flush()
+                self._open_log(file, is_log(known, file)).flush()
             self._unlock()
 
     def _adopt(self, search: Search) -> None:
@@ -83,6 +85,11 @@ class Optimizer:
         self._asked: Sequence[int] = ()  # by the latest `ask`
         self._origin: tuple[Path, bytes | None] | None = None
         self._lock: LogLock | None = None
+        self._log: Log | None = None  # a file
+
+    def _open_log(self, path: Path, extend: bool = False) -> Log:
+        self._log = self._recorder.log = Log(path, self._search, extend)
+        return self._log
 
     @property
     def done(self) -> bool:
@@ -107,7 +114,7 @@ class Optimizer:
         if self.done:
             raise RuntimeError(f"ask() after the run is done. {self.result().message}")
         metadata, ids = self._search.metadata, self._batch()
-        if metadata.log:
+        if self._search.log:
             metadata.handed = dict.fromkeys(ids, time()) | metadata.handed
         metadata.asked, self._asked = True, ids
         return self._search.scheduler.points(ids)
@@ -126,7 +133,7 @@ class Optimizer:
             raise RuntimeError("tell() without ask(): no points are waiting for their values")
         ids = self._asked if len(self._asked) == len(scheduler.pending) > 0 else self._batch()
         told = parse_values(values, len(ids))
-        if violations is None and not (isinstance(told, list) or metadata.log):
+        if violations is None and not (isinstance(told, list) or self._search.log):
             self._recorder.tell_values(ids, told)
             metadata.handed.clear()
         else:
@@ -203,8 +210,8 @@ class Optimizer:
             asked_at = handed.get(id, math.nan)
             recorder.tell(id, timed(answer, asked_at, now - asked_at))
             handed.pop(id, None)
-        if recorder.log:
-            recorder.log.flush()
+        if self._log:
+            self._log.flush()
 
     @contextlib.contextmanager
     def _logging(self) -> Iterator[None]:
@@ -212,16 +219,16 @@ class Optimizer:
 
         It then stays locked against other processes until its rows are in a checkpoint.
         """
-        search, recorder = self._search, self._recorder
-        if not search.metadata.log:
+        search = self._search
+        if not search.metadata.log or isinstance(search.log, MemoryLog):
             yield
             return
         with self._locked(path := Path(search.metadata.log["path"])):
-            if recorder.log:
-                recorder.log.require_unchanged()
+            if self._log:
+                self._log.require_unchanged()
             else:
                 self._require_latest()
-                recorder.log = Log(path, search)
+                self._open_log(path)
             yield
 
     @contextlib.contextmanager
@@ -241,7 +248,7 @@ class Optimizer:
 
     def _complete_log(self) -> None:
         """Unless another run has taken it over."""
-        if log := self._recorder.log:
+        if log := self._log:
             with contextlib.suppress(OSError), self._logging():
                 log.flush(sync=True)
                 log.catch_up()

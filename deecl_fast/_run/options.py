@@ -63,7 +63,8 @@ class Options:
         Give about a tenth of the budget to L-BFGS-B (trust-constr under constraints), or to
         a callable like `scipy.optimize.minimize`.
     log
-        A CSV file that gets a row for each point.
+        A CSV file that gets a row for each point, or True to keep those in memory and in the
+        checkpoint. Either gives the result its `evaluations` and `plot()`.
     known
         `(points, values)`, or a table such as a log. Those points use no budget, are not evaluated
         again, and start the search. Any outside the bounds are left out, with a warning.
@@ -92,7 +93,7 @@ class Options:
     integrality: ArrayLike | None = None
     constraints: Any = ()
     polish: bool | Callable[..., Any] = False
-    log: str | os.PathLike[str] | None = None
+    log: str | os.PathLike[str] | bool | None = None
     known: Any = None
     patience: float | None = None
     tol: float = 0.0

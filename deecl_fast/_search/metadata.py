@@ -36,6 +36,8 @@ class Metadata:
     known_columns: Any = None  # their number of constraints and other names, until compared
     constraint_count: int = 0  # the most in an Outcome
     feasible_count: int | None = None  # in one that was feasible
+    constraint_names: tuple[str, ...] = ()
+    least_violation: tuple[float, list[str]] | None = None  # with the names of those missed
     infos: dict[bytes, Any] = field(default_factory=dict)  # violation, value and info, by key
     log: dict[str, Any] | None = None  # how far it has got
     polish: PolishRecord | None = None

@@ -1,14 +1,25 @@
 """What a run reports."""
 
 import enum
+import functools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._checks import listed
+from .._text import html_table
 from ..kernels.support.structs import Floats
+from .logged_run import LoggedRun
+from .variables import label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 30  # of variables, and of info, in a notebook's table
 
 
 class Status(enum.Enum):
@@ -76,6 +87,31 @@ class Result:
     _noise: str = ""  # what `fun` means, if the method has found noise
     _has_evolved: bool = True  # otherwise no generation has been completed
     _sign: float = 1.0  # -1 if the run maximizes
+    _missed: Sequence[str] = ()  # the names of the constraints that `x` does not meet
+    _log: Callable[[], LoggedRun] | None = None
+
+    @property
+    def evaluations(self) -> dict[str, Any] | None:
+        """The log's columns as arrays, in the order of the ids; None if the run has no log.
+
+        A file is read when this is first used.
+        """
+        return self._logged.columns if self._log else None
+
+    def plot(self) -> "Figure":
+        """The best value as the run went on, its failures, and its values against each variable."""
+        if not len(self._logged.columns["id"]):
+            raise ValueError("there is nothing to plot, as the log has no points yet")
+        return self._logged.figure()
+
+    @functools.cached_property
+    def _logged(self) -> LoggedRun:
+        if not self._log:
+            raise ValueError("plot() needs the run's evaluations: run it with log=True")
+        return self._log()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_logged"}
 
     @property
     def success(self) -> bool:
@@ -99,7 +135,10 @@ class Result:
         if not self._spent and math.isnan(self.fun):
             return "Nothing has been evaluated."
         if self.violation > 0:
-            return f"No feasible point was found; the least violation is {self.violation:.3g}."
+            names = f", in {listed([*map(repr, self._missed)])}" if self._missed else ""
+            return (
+                f"No feasible point was found; the least violation is {self.violation:.3g}{names}."
+            )
         if self.nfailed and not self.nfev and math.isnan(self.fun):
             return "No evaluation has succeeded."
         if self._sign * self.fun == -math.inf:
@@ -119,6 +158,23 @@ class Result:
             f"       {point},\n"
             f"       message={self.message!r})"
         )
+
+    def _repr_html_(self) -> str:
+        point = self.params or {f"x{j}": value for j, value in enumerate(self.x.tolist())}
+        rows = [("best value", f"{self.fun:.10g}"), *_rows(point), *_rows(self.info or {})]
+        rows += [("folder", str(self.folder))] if self.folder else []
+        rows += [("evaluations", f"{self.nfev:,}"), ("seed", str(self.seed))]
+        return html_table([*rows, ("success" if self.success else "no success", self.message)])
+
+
+def _rows(values: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [
+        (name, f"{value:.6g}" if isinstance(value, float) else label(value)[:200])
+        for name, value in values.items()
+    ]
+    if len(rows) > _MOST_ROWS:
+        rows[_MOST_ROWS:] = [("...", f"and {len(rows) - _MOST_ROWS:,} more")]
+    return rows
 
 
 def _short(value: Any) -> str:

@@ -18,6 +18,7 @@ from .cache import PointCache, key_of
 from .evaluation import Columns, Evaluation
 from .fits.recipe import reserve
 from .fits.verdict import as_fit
+from .logged_run import Logbook
 from .metadata import Metadata
 from .outputs import MINIMUM, Outputs
 from .recipes import Task
@@ -93,6 +94,7 @@ class Search:
         self.share = self.max_evals - (reserve(self.max_evals, space) if is_fit else 0)
         """Of the budget, for the method and any polish. The rest is for a fit's uncertainties."""
         self.metadata, self.cache = Metadata(), PointCache(objectives=outputs.objectives)
+        self.log: Logbook | None = None
         given = 0 if setup.x0 is None else len(setup.x0)
         task = Task(
             space.dim,
@@ -200,6 +202,7 @@ class Search:
         fun, evaluations = float(values[-1]), tally.evaluations.tolist()
         violation = 0.0 if math.isnan(fun) else float(population.violation[-1])
         best, infos = self.best_point(state), self.metadata.infos
+        least, missed = self.metadata.least_violation or (0.0, [])
         result = Result(
             x=best,
             params=space.params(best),
@@ -222,6 +225,8 @@ class Search:
             _noise=remark(self.part, fun) if (remark := self.layout.recipe.remark) else "",
             _has_evolved=state.progress.generations > 0 or self.layout.recipe.has_long_stages,
             _sign=sign,
+            _missed=missed if least == violation else (),
+            _log=self.log.so_far() if self.log else None,
         )
         outputs = self.setup.outputs
         return (

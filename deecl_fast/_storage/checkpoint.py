@@ -21,6 +21,7 @@ from .._version import __version__
 from ..kernels.engine.state import RECALLED
 from . import container, files, format_1, metadata, patches, snapshot
 from .container import CheckpointError, Record
+from .log_reading import LogReader
 
 
 def dumps(search: Search, path: Path | None = None) -> bytes:
@@ -29,7 +30,7 @@ def dumps(search: Search, path: Path | None = None) -> bytes:
 
 def encode(state: Record, search: Search) -> bytes:
     """A snapshot: what `capture` has given, and the known values."""
-    return container.encode(container.merge(state, metadata.capture_values(search.cache)))
+    return container.encode(container.merge(state, metadata.capture_values(search)))
 
 
 def capture(search: Search, path: Path | None) -> Record:
@@ -82,7 +83,9 @@ def loads(
         search = Search(setup, snapshot.room_needed(record))
         _restore(search, record, arrived)
         for earlier in (record, *journal):
-            metadata.restore_values(search.cache, earlier)
+            metadata.restore_values(search, earlier)
+        if search.metadata.log and not search.log:
+            search.log = LogReader(search)
         _require_within_budget(search)
         if folder and search.metadata.log and (before := record.header.get("folder")):
             _follow(search.metadata.log, Path(before), folder)

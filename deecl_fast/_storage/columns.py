@@ -1,21 +1,17 @@
-"""A log's columns, and a point as a row of its cells."""
+"""A log's columns."""
 
-import json
-import math
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from .._search.evaluation import Evaluation
-from .._search.outputs import Outputs
-from .._search.space import Space
-from .._search.variables import label
+from .._search.outcome import MOST_INFO_NAMES
 from ..kernels.engine.state import EVALUATED, FAILED, SKIPPED
-from . import text
 
 LEADING = ["id", "status", "value", "violation"]
 TRAILING = ["phase", "started", "seconds", "attempts", "error"]
 ASKED = "asked"  # in an asynchronous run, the trials handed out before this value came
+DIRECTION = "value.direction"  # "max", in a run that maximizes
+NUMBERS = ("value", "violation", "started", "seconds")
 STATUSES = {EVALUATED: "ok", FAILED: "failed", SKIPPED: "infeasible"}
 
 _ID = re.compile(r"\s*'?(\d{1,30})([.,]0*)?\s*")
@@ -34,11 +30,25 @@ def is_constraint(name: str) -> bool:
 
 
 def is_reserved(name: str) -> bool:
-    return name in LEADING or name in TRAILING or name == ASKED or is_constraint(name)
+    return name in LEADING or name in TRAILING or name in (ASKED, DIRECTION) or is_constraint(name)
 
 
 def of_variables(names: Sequence[str]) -> list[str]:
     return [_unused(name, "param", names) if is_reserved(name) else name for name in names]
+
+
+def of_info(name: str, taken: Collection[str]) -> str:
+    return _unused(" ".join(name.split()), "info", taken)
+
+
+def variables_among(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """And info, by the user's names."""
+    return {_as_given(name): column for name, column in columns.items() if not is_reserved(name)}
+
+
+def _as_given(column: str) -> str:
+    name = column.removeprefix("param.")
+    return name if is_reserved(name) else column
 
 
 def _unused(name: str, prefix: str, taken: Collection[str]) -> str:
@@ -49,9 +59,12 @@ def _unused(name: str, prefix: str, taken: Collection[str]) -> str:
 
 def widened(header: Sequence[str], names: Iterable[str], variables: Collection[str]) -> list[str]:
     """With these columns too: constraints behind the variables, and then info."""
-    wider = list(header)
+    wider, names = list(header), list(names)
+    infos = [name for name in (*header, *names) if not is_reserved(name)]
+    if names and len(infos) - len(variables) > MOST_INFO_NAMES:
+        raise ValueError(f"the info of all Outcomes may use {MOST_INFO_NAMES} names in a log")
     for name in names:
-        if name == ASKED:
+        if name in (ASKED, DIRECTION):
             wider.append(name)
         elif is_constraint(name):
             last = max(k for k, one in enumerate(wider) if one in variables or is_constraint(one))
@@ -65,38 +78,3 @@ def id_in(cell: str) -> int | None:
     """None for a row that someone has added without a number."""
     match = _ID.fullmatch(cell)
     return int(match[1]) if match else None
-
-
-class RowMaker:
-    def __init__(self, space: Space, outputs: Outputs) -> None:
-        self._space, self._outputs = space, outputs
-        self.variables = of_variables(space.labels)
-        self.numeric = [name for j, name in enumerate(self.variables) if j not in space.options]
-
-    def row(self, evaluation: Evaluation) -> Row:
-        row: Row = {
-            "id": evaluation.id,
-            "status": STATUSES[evaluation.status],
-            "value": self._outputs.sign * evaluation.value,
-            "violation": math.nan if evaluation.status == FAILED else evaluation.violation,
-            "phase": evaluation.phase,
-            "started": round(evaluation.started, 6),
-            "seconds": round(evaluation.seconds, 9),
-            "attempts": evaluation.attempts,
-            "error": text.guarded(evaluation.error) if evaluation.error else "",
-        }
-        values = self._space.values(evaluation.point)
-        for j in self._space.options:
-            values[j] = _cell(values[j] if type(values[j]) in (int, float) else label(values[j]))
-        row.update(zip(self.variables, values, strict=True))
-        for k, constraint in enumerate(self._outputs.constraints_of(evaluation)):
-            row[f"constraint_{k}"] = constraint
-        for name, value in (evaluation.info or {}).items():
-            row[_unused(" ".join(name.split()), "info", row)] = _cell(value)
-        return row
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, list | dict):
-        value = json.dumps(value)
-    return text.guarded(value) if isinstance(value, str) else value

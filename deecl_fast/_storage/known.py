@@ -6,6 +6,7 @@ import hashlib
 import itertools
 import math
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ import numpy as np
 from .. import _checks, _memory
 from .._checks import native
 from .._search.bounds import parse_points
+from .._search.evaluation import total_violation
 from .._search.metadata import GIVE_UP
 from .._search.outcome import Outcome
 from .._search.space import Space
@@ -22,7 +24,7 @@ from .._search.variables import label
 from ..kernels.support.structs import Floats
 from . import columns, known_status, text
 from .known_columns import KnownColumns, OptionIndex, wanted_names
-from .rows import TableError
+from .rows import TableError, blaming
 from .tables import Block, Table, is_blank
 
 MOST_POINTS = 5_000_000
@@ -48,10 +50,10 @@ def parse_known(given: Any, space: Space) -> Known:
     """Points outside the space and those without a value are left out, with a warning."""
     if isinstance(given, str | os.PathLike):
         name, path = f"known {os.fspath(given)!r}", _checks.path("known", given)
-        with _blaming(name):
+        with blaming(name):
             return _final(_from_file(path, space), space, name, "line")
     if isinstance(given, Mapping) or hasattr(given, "columns"):
-        with _blaming("known"):
+        with blaming("known"):
             return _final(_from_columns(given, space), space, "known", "point")
     is_pair = isinstance(given, tuple | list) and len(given) == 2
     if not is_pair or isinstance(given[0], str | os.PathLike):
@@ -60,14 +62,6 @@ def parse_known(given: Any, space: Space) -> Known:
         )
     known = _from_pair(space, *given)
     return _within(known, np.zeros(len(known.values), bool), space, "known", "point {}".format)
-
-
-@contextlib.contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except TableError as error:
-        raise ValueError(f"{name} cannot be read: {error}") from None
 
 
 def _warn_of(which: Any, name: str, what: str, place: Callable[[int], str]) -> None:
@@ -114,13 +108,23 @@ def _from_pair(space: Space, points: Any, values: Any) -> Known:
     rows = parse_points(space, "known's points", points) if len(values) else np.empty(0)
     if (rows := rows.reshape(-1, space.dim)).shape[0] != len(values):
         raise ValueError(f"known has {len(rows)} points, but {len(values)} values")
-    given = [_checks.floats("known's constraints", one.constraints).ravel() for one in outcomes]
+    given = [_checks.floats("known's constraints", own).ravel() for own in _constraints(outcomes)]
     constraints = np.full((len(rows), max(map(len, given), default=0)), math.nan)
     violations = np.full(len(rows), math.nan)
     for k, own in enumerate(given if constraints.size else ()):
         constraints[k, : len(own)] = own
         violations[k] = math.inf if len(own) and np.isnan(own).all() else 0.0
     return Known(rows, values, violations, constraints, [one.info for one in outcomes])
+
+
+def _constraints(outcomes: Sequence[Outcome]) -> Iterator[Any]:
+    """Named ones in the order in which their names first come."""
+    names: dict[str, None] = {}
+    for given in (outcome.constraints for outcome in outcomes):
+        if isinstance(given, Mapping):
+            names |= dict.fromkeys(given)
+            given = [given[name] for name in names if name in given]
+        yield given
 
 
 def _from_columns(given: Any, space: Space) -> "_Reading":
@@ -159,7 +163,10 @@ def _number(cell: str, name: str) -> float | None:
 def _from_file(path: Path, space: Space) -> "_Reading":
     if not path.is_file():
         raise FileNotFoundError(f"known must be a file, but there is none at {str(path)!r}")
-    table = Table(path, wanted_names(space, is_log=False))
+    try:
+        table = Table(path, wanted := wanted_names(space, is_log=False))
+    except TableError:  # the value's column may have another name
+        table = Table(path, wanted[:-1])
     layout, parts, count = KnownColumns(table.header, space, table.is_log), [], 0
 
     def read(chunk: Block) -> _Reading:
@@ -218,18 +225,33 @@ def _read(
                 raise TableError(f"{unit} {places[row]} has a value, but no {layout.header[k]!r}")
     constraints = np.empty((count, len(layout.constraints)))
     for i, k in enumerate(layout.constraints):
-        constraints[:, i] = numbers(k)[0]
+        try:
+            constraints[:, i] = numbers(k)[0]
+        except TableError:
+            if k not in layout.named:
+                raise
+            layout.remarks.add(i)
     violations, lacks_violation = np.full(count, math.nan), np.zeros(count, bool)
     if layout.violation is not None:
         violations, lacks_violation = numbers(layout.violation)
+    if layout.listed is not None:
+        violations = np.array([*map(_violation_of_list, cells(layout.listed))], float)
     arrays = points, values, np.maximum(violations, 0.0), constraints
     return _Reading(*arrays, lacks_value, lacks_violation, statuses, places, layout)
+
+
+def _violation_of_list(cell: str) -> float:
+    """Of constraints as Python prints them. Optuna takes a trial without any for infeasible."""
+    items = re.sub(r"np\.\w+|[][()]", "", cell).rstrip(", ").split(",")
+    found = (_number(item, "a constraint") for item in items)
+    return total_violation(math.nan if one is None else one for one in found)
 
 
 def _final(reading: _Reading, space: Space, name: str, unit: str) -> Known:
     """The rows that hold a final value or a failure."""
     points, values, violations, constraints = reading[:4]
     layout, rows = reading.layout, np.full(len(values), True)
+    constraints = np.delete(constraints, [*layout.remarks], axis=1)
     has_failed = np.zeros(len(values), bool)
 
     def warn(which: Any, what: str) -> None:

@@ -6,13 +6,14 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from .._checks import listed
+from .._checks import brief, listed
 from .._search.space import Space
 from .._search.variables import label
 from . import columns, text
 from .rows import TableError
 from .tables import find, folded
 
+_NAMED = re.compile("constraint_|system_attrs_constraints:")  # ours, and Optuna's
 _READ_AS_MISSING = {  # by pandas.read_csv
     *("", "None", "NA", "N/A", "n/a", "<NA>", "NULL", "null", "NaN", "nan", "-NaN", "-nan"),
     *("#NA", "#N/A", "#N/A N/A", "1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"),
@@ -21,15 +22,14 @@ _READ_AS_MISSING = {  # by pandas.read_csv
 
 def wanted_names(space: Space, is_log: bool) -> list[list[str]]:
     """The names that each variable's column may have, the likeliest first, and then the value's."""
+    in_log = columns.of_variables(space.labels)
+    if is_log:
+        return [[name] for name in (*in_log, "value")]
     wanted = []
-    for name, in_log in zip(space.labels, columns.of_variables(space.labels), strict=True):
-        if is_log or name == "value":
-            wanted.append([in_log])
-        elif name != in_log:
-            wanted.append([in_log, name])
-        else:
-            prefixed = f"param.{name}"
-            wanted.append([name] if prefixed in space.labels else [prefixed, name])
+    for name, own in zip(space.labels, in_log, strict=True):
+        prefixed = [own if own != name else f"param.{name}", f"params_{name}", f"Param {name}"]
+        names = [one for one in prefixed if one not in space.labels]
+        wanted.append([*names[1:], own] if name == "value" else [*names, name])
     return [*wanted, ["value"]]
 
 
@@ -40,16 +40,25 @@ class KnownColumns:
         self.header = header
         wanted = wanted_names(space, is_log)
         found = [find(header, *names) for names in wanted]
+        if found[-1] is None:
+            found[-1] = _renamed_value(header)
         for names, k in zip(wanted, found, strict=True):
             if k is None or self._is_anothers(k, names, found, is_log):
-                raise TableError(f"it has no column {names[-1]!r}")
+                advice = _advice(header, found) if names is wanted[-1] else ""
+                raise TableError(f"it has no column {names[-1]!r}{advice}")
         *self.variables, self.value = (k for k in found if k is not None)
         free = ["" if k in found else name for k, name in enumerate(header)]
         self.violation = find(free, "violation")
         statuses = (find(free, name) for name in (["status"] if is_log else ["status", "state"]))
         self.statuses = [k for k in statuses if k is not None]
-        self.constraints = _constraints(free, is_log)
-        every = [*found, *self.constraints, self.violation, *self.statuses]
+        numbered = _numbered_constraints(free, is_log)
+        self.named = [k for k, name in enumerate(free) if _NAMED.match(name) and k not in numbered]
+        self.constraints = [*numbered, *self.named]
+        self.remarks: set[int] = set()
+        """Positions in `constraints` of named ones that have turned out to hold text."""
+        self.listed = find(free, "system_attrs_constraints")
+        """Optuna's column with a list of constraints in each cell."""
+        every = [*found, *self.constraints, self.violation, self.listed, *self.statuses]
         self.used = [k for k in every if k is not None]
         self.others = [
             name
@@ -65,7 +74,19 @@ class KnownColumns:
         return found.count(k) > 1 or (is_log and columns.is_reserved(self.header[k]))
 
 
-def _constraints(header: Sequence[str], is_log: bool) -> list[int]:
+def _renamed_value(header: Sequence[str]) -> int | None:
+    """Optuna adds a metric's name, if the study has given it one."""
+    found = [k for k, name in enumerate(header) if name.startswith("value_")]
+    return found[0] if len(found) == 1 and "datetime_start" in header else None
+
+
+def _advice(header: Sequence[str], found: Sequence[int | None]) -> str:
+    others = [brief(name) for k, name in enumerate(header) if name and k not in found]
+    advice = "; rename the column of the objective's values to 'value'"
+    return f"{advice} (beside the variables there are {listed(others)})" if others else advice
+
+
+def _numbered_constraints(header: Sequence[str], is_log: bool) -> list[int]:
     """In the order of their numbers, which may start anywhere."""
     found: dict[int, int] = {}
     for k, name in enumerate(header):

@@ -3,26 +3,42 @@
 import contextlib
 import dataclasses
 import errno
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeAlias
 
-from .._checks import listed, warn
+import numpy as np
+
+from .. import _checks
+from .._checks import brief, listed, warn
 from .._search.evaluation import Evaluation
-from .._search.outcome import MOST_INFO_NAMES
 from .._search.search import Search
 from .._signals import uninterrupted
+from ..kernels.support.structs import Floats
 from . import columns, log_file
-from .columns import ASKED, LEADING, TRAILING, Row
+from .columns import DIRECTION, LEADING, TRAILING, Row
 from .log_account import Account
 from .log_lock import LogLock
+from .log_reading import LogReader
 from .log_review import Review
+from .memory_log import MemoryLog
+from .records import RecordFormat
 from .rows import TableError
 from .tables import Table
 
 _MOST_WAITING = 1_000_000  # rows, while the log cannot be written
 _PAUSE = 20  # after a write has failed, in multiples of the time that it took
+
+
+def parse_log(given: Any) -> Path | bool:
+    """True for a log in memory."""
+    if given is None or isinstance(given, bool):
+        return bool(given)
+    if not isinstance(given, str | os.PathLike):
+        raise TypeError(f"log must be a path, or True to keep it in memory; got {brief(given)}")
+    return _checks.path("log", given)
 
 
 @contextlib.contextmanager
@@ -48,10 +64,11 @@ class Log:
 
     def __init__(self, path: Path, search: Search, extend: bool = False) -> None:
         self._path, self._metadata, self._name = path, search.metadata, f"log {str(path)!r}"
-        self._maker = columns.RowMaker(search.setup.space, search.setup.outputs)
-        self._asynchronous = search.asynchronous
-        self._header = [*LEADING, *self._maker.variables, *TRAILING]
-        self._header += [ASKED] if search.asynchronous else []
+        if isinstance(search.log, MemoryLog):
+            raise ValueError(f"log must be True, as the checkpoint holds one; got {str(path)!r}")
+        self._search, self.format = search, RecordFormat(search)
+        self._header = self.format.header
+        self._new: list[tuple[list[float], Row]] = []  # records, which become rows together
         self._account, self._spares = Account(), log_file.Spares(path)
         self._waiting: list[Row] = []
         self._counted = self._spared = 0  # how many of them the account and the spare files have
@@ -69,13 +86,22 @@ class Log:
         """Whether rows can be appended to the file, as it was at `_stamp`."""
         self._warn()
         self._note()
+        search.log = LogReader(search)
 
     def add(self, evaluation: Evaluation) -> None:
-        row = self._maker.row(evaluation)
-        row["id"] += self._account.first_id
-        if self._asynchronous:
-            row[ASKED] = self._asynchronous.asked
-        self._waiting.append(row)
+        self._new.append(self.format.record(evaluation, self._search))
+
+    def add_numbers(self, numbers: Floats) -> None:
+        """Records of the compiled loop, which makes them too quickly to let them wait."""
+        self._take_new()
+        self._waiting += self.format.rows(numbers, (), self._account.first_id)
+        self.flush()
+
+    def _take_new(self) -> None:
+        if self._new:
+            numbers, extras = zip(*self._new, strict=True)
+            self._waiting += self.format.rows(np.array(numbers), extras, self._account.first_id)
+            self._new = []
 
     def require_unchanged(self) -> None:
         """For a writer that has let go of the lock. Edits that keep its rows are no obstacle."""
@@ -89,6 +115,7 @@ class Log:
         """A failure is only a warning: the rows wait for a later try, and go to spare files."""
         has_failed = self._failure is not None
         with uninterrupted:
+            self._take_new()
             self._account.add(self._waiting[self._counted :])
             try:
                 if perf_counter() >= self._next_try:
@@ -160,7 +187,8 @@ class Log:
     def _new_columns(self) -> list[str]:
         """The first points may fail, and so leave constraints and info to later ones."""
         present = set(self._header)
-        return [*{name: None for row in self._waiting for name in row if name not in present}]
+        wider = [row for row in self._waiting if not present.issuperset(row)]
+        return [*{name: None for row in wider for name in row if name not in present}]
 
     def _prepare(self) -> None:
         """Make the file one that the waiting rows can be appended to."""
@@ -168,16 +196,16 @@ class Log:
             self._path.open("r+b").close()  # if another program holds it, fail before any work
         review = self._review(self._read())
         self._report_missing(review)
-        variables, new = self._maker.variables, self._new_columns()
-        header = columns.widened(self._header, new, variables)
-        infos = [name for name in header if not columns.is_reserved(name)]
-        if new and len(infos) - len(variables) > MOST_INFO_NAMES:
+        new = self._new_columns()
+        try:
+            header = columns.widened(self._header, new, self.format.variables)
+        except ValueError:  # the rows can still be written without their new info
             for row in self._waiting:
                 for name in new:
                     row.pop(name, None)
-            raise ValueError(f"the info of all Outcomes may use {MOST_INFO_NAMES} names in a log")
+            raise
         if new or not review.is_ready:
-            message = review.rewrite(self._path, header, self._maker.numeric)
+            message = review.rewrite(self._path, header, self.format.numeric)
             self._messages += [f"{self._name} {message}"] if message else []
         self._header, self._stamp, self._is_ready = header, log_file.stamp(self._path), True
 
@@ -187,8 +215,8 @@ class Log:
             return review  # it is started afresh
         if not extend:
             raise FileExistsError(
-                f"{self._name} holds another run's points; choose another path, or "
-                "pass it as known too, to build on them and add to it"
+                f"{self._name} holds another run's points; choose another path, pass it as known "
+                "too, to build on them and add to it, or keep the log in memory with log=True"
             )
         self._account.first_id = review.next_id
         return dataclasses.replace(review, surplus=0)
@@ -224,12 +252,14 @@ class Log:
     def _read(self) -> Table | None:
         """The file, whose columns become ours."""
         if table := log_file.read(self._path):
-            needed = [*LEADING, *self._maker.variables, *TRAILING]
+            needed = [*LEADING, *self.format.variables, *TRAILING]
             for name in sorted(needed, key=table.header.count, reverse=True):
                 if (count := table.header.count(name)) != 1:
                     raise TableError(f"it has {count or 'no'} columns named {name!r}")
             if not table.is_log:
                 raise TableError("its header has spaces between its cells")
+            if (is_maximized := DIRECTION in table.header) != (self.format.sign < 0):
+                raise TableError(f"its run {'maximizes' if is_maximized else 'minimizes'}")
             self._header = table.header
         return table
 
@@ -259,3 +289,6 @@ class Log:
         folder = self._path.parent  # a name alone still holds when the folder has been moved
         spares = [path.name if path.parent == folder else str(path) for path in self._spares.paths]
         self._metadata.log = {"path": str(self._path), "spares": spares, **self._account.stored()}
+
+
+AnyLog: TypeAlias = Log | MemoryLog

@@ -12,7 +12,6 @@ from .log_account import Account
 from .tables import Table, folded, is_blank
 
 _EXPENSIVE = 5.0  # seconds of evaluations, whose removal the user is told of
-_LOG_NUMBERS = ("value", "violation", "started", "seconds")
 
 
 @dataclasses.dataclass
@@ -99,7 +98,7 @@ def _in_our_notation(table: Table, variables: Collection[str]) -> Iterator[list[
     numeric = [
         k
         for k, name in enumerate(table.header)
-        if name in variables or name in _LOG_NUMBERS or columns.is_constraint(name)
+        if name in variables or name in columns.NUMBERS or columns.is_constraint(name)
     ]
     is_ours = _is_our_csv(table)
     for line, row in table.rows():

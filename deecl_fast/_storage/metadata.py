@@ -1,4 +1,4 @@
-"""What a checkpoint holds beside the engine's state: variables, metadata and cached points."""
+"""What a checkpoint holds beside the engine's state: variables, metadata, and single points."""
 
 import ast
 import itertools
@@ -9,17 +9,18 @@ import numpy as np
 
 from .. import _checks
 from .._search.bounds import parse_bounds, parse_space
-from .._search.cache import PointCache
 from .._search.evaluation import Evaluation
 from .._search.metadata import Metadata, PolishRecord
 from .._search.outcome import MOST_CONSTRAINTS
+from .._search.search import Search
 from .._search.space import Space
 from .._search.variables import Choice, Real, label, literal
-from .container import Record
+from .container import Record, merge
+from .memory_log import MemoryLog
 from .validation import require
 
 _SCALARS = ("known", "known_columns", "constraint_count", "feasible_count", "log")
-_LATER_SCALARS = ("give_up", "folders")  # which older files lack
+_LATER_SCALARS = ("give_up", "folders", "constraint_names", "least_violation")  # not in older files
 
 
 def capture_space(space: Space) -> Record:
@@ -66,15 +67,23 @@ def capture(metadata: Metadata, keys: Any = None) -> Record:
     return Record({"notes": header | {"infos": infos, "handed": [*metadata.handed.items()]}}, {})
 
 
-def capture_values(cache: PointCache, before: int = 0) -> Record:
-    """The known and cached values, less so many of the first."""
-    new = [*itertools.islice(reversed(cache.rows.items()), len(cache.rows) - before)]
+def count_values(search: Search) -> tuple[int, int]:
+    """How many points the cache has, and a log that is in memory."""
+    return len(search.cache.rows), search.log.count if isinstance(search.log, MemoryLog) else 0
+
+
+def capture_values(search: Search, before: tuple[int, int] = (0, 0)) -> Record:
+    """Those points, which only ever grow, less so many of the first."""
+    rows = search.cache.rows
+    new = [*itertools.islice(reversed(rows.items()), len(rows) - before[0])]
     arrays: dict[str, Any] = {
         "recall.keys": np.frombuffer(b"".join([key for key, _ in new]), np.uint8).reshape(-1, 16),
         "recall.sizes": np.array([len(numbers) // 8 for _, numbers in new], np.uint16),
         "recall.numbers": np.frombuffer(b"".join([numbers for _, numbers in new])),
     }
-    return Record({}, arrays if new else {})
+    cached = Record({}, arrays if new else {})
+    log = search.log
+    return merge(cached, log.capture(before[1])) if isinstance(log, MemoryLog) else cached
 
 
 def restore(metadata: Metadata, record: Record) -> None:
@@ -85,6 +94,10 @@ def restore(metadata: Metadata, record: Record) -> None:
         if metadata.give_up is not None:
             _checks.count("give_up", metadata.give_up)
         metadata.folders = metadata.folders and _restore_folders(**metadata.folders)
+        metadata.constraint_names = tuple(map(str, metadata.constraint_names))
+        if metadata.least_violation:
+            violation, missed = metadata.least_violation
+            metadata.least_violation = float(violation), [*map(str, missed)]
         _checks.count("constraint_count", metadata.constraint_count, 0)
         require(metadata.constraint_count <= MOST_CONSTRAINTS, "it has too many constraints")
         if metadata.known_columns:
@@ -104,7 +117,10 @@ def _restore_folders(run: Any, checkpoint: Any, points: Any, finalists: Any) -> 
     return owner | {"points": entries, "finalists": [*map(str, finalists)]}
 
 
-def restore_values(cache: PointCache, record: Record) -> None:
+def restore_values(search: Search, record: Record) -> None:
+    if "records" in record.header:
+        log = search.log
+        (log if isinstance(log, MemoryLog) else MemoryLog(search)).restore(record)
     if "recall.keys" in (arrays := record.arrays):
         keys, numbers = arrays["recall.keys"].tobytes(), arrays["recall.numbers"].tobytes()
         sizes = arrays["recall.sizes"]
@@ -112,7 +128,7 @@ def restore_values(cache: PointCache, record: Record) -> None:
         is_whole = len(keys) == 16 * len(sizes) and ends[-1] == len(numbers)
         require(is_whole and (sizes >= 2).all(), "its known values are not whole")
         for k, (start, end) in enumerate(itertools.pairwise(ends)):
-            cache.rows[keys[16 * k : 16 * k + 16]] = numbers[start:end]
+            search.cache.rows[keys[16 * k : 16 * k + 16]] = numbers[start:end]
 
 
 def capture_polish(polish: PolishRecord | None) -> Record:

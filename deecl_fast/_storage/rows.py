@@ -17,6 +17,15 @@ class TableError(ValueError):
     pass
 
 
+@contextlib.contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Name the table in an error."""
+    try:
+        yield
+    except TableError as error:
+        raise ValueError(f"{name} cannot be read: {error}") from None
+
+
 class Dialect(NamedTuple):
     delimiter: str
     is_log: bool = False  # then a space at the start of a cell is part of it

@@ -100,7 +100,7 @@ class Saver:
         """`stored` is the state as of the snapshot and its patches."""
         self._stored, self._saved_at = stored, self._moment()
         self._statuses = self._search.columns.status.copy()
-        self._recalls = len(self._search.cache.rows)
+        self._counted = metadata.count_values(self._search)
 
     def _append(self) -> bool:
         """Returns False if a snapshot is due: the journal is long, or its end is unknown."""
@@ -128,7 +128,7 @@ class Saver:
 
     def _news(self, stored: Record) -> Record | None:
         search = self._search
-        recalls = metadata.capture_values(search.cache, self._recalls)
+        recalls = metadata.capture_values(search, self._counted)
         if self._moment() != self._saved_at:
             state = checkpoint.capture(search, self._path)
             return merge(patches.difference(stored, state), recalls)

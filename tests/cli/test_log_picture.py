@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import deecl_fast as de
-from deecl_fast._cli import logged_run
-from deecl_fast._plots.run import run_figure
+from deecl_fast._search.logged_run import LoggedRun
 
 LOG_RANGES = [
     (1, 5),
@@ -30,11 +29,9 @@ def labels_shown(axis):
 
 
 @pytest.mark.parametrize("value_range", [(2, 30), (1e-250, 1e90)])
-def test_tick_labels_are_true_and_apart(value_range, tmp_path):
+def test_tick_labels_are_true_and_apart(value_range):
     variables = [de.Real(*ends, log=True) for ends in [value_range, *LOG_RANGES]] + LINEAR_RANGES
-    de.minimize(lambda x: x[0], variables, max_evals=200, seed=1, log=tmp_path / "run.csv")
-    run = logged_run.read(tmp_path / "run.csv")
-    figure = run_figure(run.log, run.variables)
+    figure = de.minimize(lambda x: x[0], variables, max_evals=200, seed=1, log=True).plot()
     figure.draw_without_rendering()
     assert [axes.get_xscale() for axes in figure.axes[-7:]] == ["log"] * 4 + ["linear"] * 3
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
@@ -56,7 +53,7 @@ def test_a_figure_from_plain_columns():
         "started": 1e9 + 60 * np.arange(5),
         "seconds": np.full(5, 60),
     }
-    figure = run_figure(log, {"$\\frac$": np.arange(10, 15)})
+    figure = LoggedRun(log, {"$\\frac$": np.arange(10, 15)}, 1.0).figure()
     figure.draw_without_rendering()  # fails if a label is read as mathematics
     by_count, by_time, failures, by_variable = figure.axes
     assert by_count.lines[0].get_xydata().tolist() == [[1, 4], [4, 3], [5, 3]]

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import deecl_fast as de
-from deecl_fast._cli import logged_run
-from deecl_fast._storage import load, save
+from deecl_fast._cli.log_summary import summary
+from deecl_fast._storage import load, log_reading, save
 
 from ..support import read_log, solve, sphere
 
@@ -71,7 +71,7 @@ def test_known_report_and_both_ways_of_continuing_see_the_same_rows(change):
     before = [row["value"] for row in rows()]
     edit(change)
     edited = LOG.read_bytes()
-    assert logged_run.read(LOG).value.tolist() == [*map(float, before)]
+    assert log_reading.read(LOG).columns["value"].tolist() == [*map(float, before)]
     assert solve(lambda x: 1e9, known=LOG, max_evals=1).fun == first.fun
     for options in ({"checkpoint": "run", "max_evals": 40}, {"known": LOG, "max_evals": 10}):
         LOG.write_bytes(edited)
@@ -93,7 +93,7 @@ def sphere_of(row):
 def test_a_row_without_an_id_counts_and_stays(typed):
     solve(log=LOG, checkpoint="run", max_evals=30)
     edit(lambda lines: [*lines, typed])
-    assert "0, in a row without an id" in logged_run.summary(logged_run.read(LOG))
+    assert "0, in a row without an id" in summary(log_reading.read(LOG))
     solve(log=LOG, checkpoint="run", max_evals=35)
     assert solve(log=LOG, known=LOG, max_evals=5).fun == 0
     assert [row["id"] for row in rows() if row["id"].isdigit()] == [*map(str, range(40))]
@@ -104,7 +104,10 @@ def test_a_remark_is_no_point_and_stays():
     solve(log=LOG, checkpoint="run", max_evals=30)
     edit(lambda lines: [*lines, "the mesh was refined here\n"])
     solve(log=LOG, checkpoint="run")
-    assert logged_run.read(LOG).ids.tolist() == [*range(60)] and "refined" in LOG.read_text()
+    assert (
+        log_reading.read(LOG).columns["id"].tolist() == [*range(60)]
+        and "refined" in LOG.read_text()
+    )
 
 
 def test_rows_within_two_stray_quotes_are_pointed_out():
@@ -169,7 +172,7 @@ def test_an_edit_during_a_run_loses_nothing(change):
     for _ in range(2):
         optimizer.tell_one(optimizer.ask_one(), 1.0)
         edit(change)
-    assert len(logged_run.read(LOG).ids) == 62
+    assert len(log_reading.read(LOG).columns["id"]) == 62
 
 
 def test_only_a_log_without_values_is_started_afresh():
@@ -226,7 +229,7 @@ def test_no_damage_crashes_a_reader_or_loses_a_value():
             with warnings.catch_warnings(action="ignore"):
                 de.Optimizer([(-5, 5)] * 4, log=LOG, known=LOG)
                 continued += 1
-                logged_run.read(LOG)
+                log_reading.read(LOG)
         except (ValueError, FileExistsError) as error:
             assert "run.csv" in str(error)
         kept = b"".join(path.read_bytes() for path in Path().iterdir())
@@ -239,6 +242,6 @@ def test_a_report_judges_an_added_row_by_its_constraints_as_known_does(tmp_path)
         "id,status,value,violation,x,constraint_0,phase,started,seconds,attempts,error\n"
         "0,ok,5,0.0,0.5,-1,initial,1,1,1,\n,ok,1,,0.2,-1,,,,,\n,ok,0,,0.1,2,,,,,\n"
     )
-    run = logged_run.read(log)
+    run = log_reading.read(log)
     result = de.minimize(lambda p: de.Outcome(9.0, [-1]), {"x": (0, 1)}, known=log, max_evals=1)
-    assert run.value[run.best] == result.fun == 1
+    assert run.columns["value"][run.best] == result.fun == 1

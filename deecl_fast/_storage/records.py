@@ -1,0 +1,114 @@
+"""A log's records: numbers, as the compiled loop writes them, and what else a point has."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._search.evaluation import Evaluation
+from .._search.search import Search
+from .._search.variables import label
+from ..kernels.engine import trace
+from ..kernels.engine.state import FAILED
+from ..kernels.support.structs import Floats
+from . import columns, text
+from .columns import ASKED, DIRECTION, LEADING, STATUSES, TRAILING, Row
+
+_STATUSES = np.array([STATUSES.get(code, "") for code in range(max(STATUSES) + 1)], object)
+
+
+class RecordFormat:
+    """Of one run. A record is a row of `kernels/engine/trace.py`, and its extras by column."""
+
+    def __init__(self, search: Search) -> None:
+        space, outputs = search.setup.space, search.setup.outputs
+        self.variables, self.sign = columns.of_variables(space.labels), outputs.sign
+        self.phases, self.width = search.phases, trace.POINT + space.dim
+        self.header = [*LEADING, *self.variables, *TRAILING]
+        self.header += [ASKED] * bool(search.asynchronous) + [DIRECTION] * (self.sign < 0)
+        self._options = {self.variables[j]: _as_logged(o) for j, o in space.options.items()}
+        self.numeric = [name for name in self.variables if name not in self._options]
+        whole = () if space.integer is None else space.integer.nonzero()[0]
+        self._whole = {self.variables[j] for j in whole}
+        self.textual = [name for name, one in self._options.items() if one.dtype == object]
+
+    def record(self, evaluation: Evaluation, search: Search) -> tuple[list[float], Row]:
+        one = evaluation
+        numbers = [one.id, one.status, one.value, one.violation, self.phases.index(one.phase)]
+        numbers += [one.started, one.seconds, one.attempts, *one.point.tolist()]
+        constraints = search.setup.outputs.constraints_of(one)
+        names = one.names or range(len(constraints))
+        extras: Row = {f"constraint_{n}": g for n, g in zip(names, constraints, strict=False)}
+        for name, value in (one.info or {}).items():
+            extras[columns.of_info(name, [*self.variables, *extras])] = value
+        if one.error:
+            extras["error"] = one.error
+        if search.asynchronous:
+            extras[ASKED] = search.asynchronous.asked
+        return numbers, extras
+
+    def columns(self, numbers: Floats) -> dict[str, NDArray[Any]]:
+        """All but the extras."""
+        status = numbers[:, trace.STATUS].astype(np.intp)
+        found = {
+            "id": numbers[:, trace.ID].astype(np.int64),
+            "status": _STATUSES[status],
+            "value": self.sign * numbers[:, trace.VALUE],
+            "violation": np.where(status == FAILED, math.nan, numbers[:, trace.VIOLATION]),
+            "phase": np.array(self.phases, object)[numbers[:, trace.PHASE].astype(np.intp)],
+            "started": numbers[:, trace.STARTED].round(6),
+            "seconds": numbers[:, trace.SECONDS].round(9),
+            "attempts": numbers[:, trace.ATTEMPTS].astype(np.int64),
+            "error": np.full(len(numbers), "", object),
+        }
+        for name, column in zip(self.variables, numbers[:, trace.POINT :].T, strict=False):
+            column = column.astype(np.int64 if name in self._whole else np.float64)
+            found[name] = self._options[name][column] if name in self._options else column
+        if self.sign < 0:
+            found[DIRECTION] = np.full(len(numbers), "max", object)
+        return found
+
+    def rows(
+        self, numbers: Floats, extras: Sequence[Mapping[str, Any]], first_id: int
+    ) -> list[Row]:
+        """For a file. All cells but the id are text."""
+        found = self.columns(numbers)
+        ids = (found.pop("id") + first_id).tolist()
+        names, cells = ["id", *found], zip(ids, *map(_cells, found.values()), strict=True)
+        rows = [dict(zip(names, row)) for row in cells]  # noqa: B905  (strict is slower)
+        for row, own in zip(rows, extras, strict=False):
+            row |= {name: _cell(value) for name, value in own.items()}
+        return rows
+
+
+def _as_logged(options: Sequence[Any]) -> NDArray[Any]:
+    """Numbers if they all are and an array can tell them apart, and otherwise text."""
+    if {*map(type, options)} <= {int, float}:
+        numbers = np.array(options)
+        if numbers.dtype.kind in "if" and len({*numbers.tolist()} & {*options}) == len(options):
+            return numbers
+    return np.array([*map(label, options)], object)
+
+
+def _cells(column: NDArray[Any]) -> list[str]:
+    """`repr` would take ten times as long over floats as msgspec does, for the same digits."""
+    import msgspec
+
+    values = column.tolist()
+    if column.dtype == object:
+        return [*map({value: _cell(value) for value in set(values)}.__getitem__, values)]
+    cells = msgspec.json.encode(values)[1:-1].decode().split(",")
+    for k in np.flatnonzero(~np.isfinite(column)).tolist():
+        cells[k] = repr(values[k])
+    return cells
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, list | dict):
+        value = json.dumps(value)
+    if isinstance(value, str):
+        return text.guarded(value)
+    return "" if value is None else repr(value)
