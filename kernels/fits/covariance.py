@@ -140,7 +140,7 @@ def _mark_dependent(s: State, u: Uncertainty) -> None:
             if u.included[j]:
                 blur += (weights[j] * _tolerance(u, j)) ** 2
         for j in range(dim):
-            if weights[j] ** 2 > blur * u.covariance[j, j]:
+            if weights[j] ** 2 > blur / 4 * u.covariance[j, j]:
                 u.stderr[j] = math.inf
 
 

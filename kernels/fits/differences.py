@@ -21,7 +21,7 @@ PRECISE = 1e-7  # a relative error that needs no better step
 USABLE = 0.05  # the most that a column may have
 
 # Steps, as shares of a variable's scale:
-_FORWARD, _FINE, _COARSE = 1e-7, 1e-5, 1e-2
+_FORWARD, _FINE, _COARSE = 1e-7, 1e-5, 2e-2
 _FORWARD_ERROR = 1e-5  # assumed, as one node gives no estimate
 # Nodes, in steps. The last is uneven, so that rounding cannot keep pace with it.
 _CENTRAL, _ONE_SIDED = (1.0, -1.0, 2.17), (1.0, 3.0, 2.17)
@@ -32,8 +32,12 @@ _FLAT = 1 / 40  # of its range: a variable that can move so far without effect i
 @helper
 def first_step(s: State, jacobian: Jacobian, j: int) -> float:
     """Output that has not moved at all beside the centre is rounded."""
-    share = _COARSE if jacobian.noise == 0.0 else _FINE if jacobian.nodes == NODES else _FORWARD
-    return _limited(s, jacobian, j, share * scale_of(s, jacobian, j))
+    scale = scale_of(s, jacobian, j)
+    if jacobian.noise > 0.0:
+        return _limited(s, jacobian, j, (_FINE if jacobian.nodes == NODES else _FORWARD) * scale)
+    if s.box.low[j] < 0.0 < s.box.high[j] and not s.box.logarithmic[j]:  # then it may be near 0
+        scale = max(scale, width_of(s, j) / 20)
+    return _limited(s, jacobian, j, _COARSE * scale)
 
 
 @helper
@@ -103,8 +107,9 @@ def _take_forward(s: State, jacobian: Jacobian, j: int, row: int) -> None:
 def _take_three(s: State, jacobian: Jacobian, j: int, first: int, variance: float) -> float:
     """Returns the next step over this one, or 0 if the column is settled."""
     step, before, column = jacobian.steps[j], jacobian.errors[j], jacobian.columns[j]
-    least_change = min(change(s, jacobian, first), change(s, jacobian, first + 1))
-    slope, curvature, error = _differentiate(s, jacobian, j, first)
+    near, far = change(s, jacobian, first), change(s, jacobian, first + 2)
+    least_change = min(near, change(s, jacobian, first + 1))
+    curvature, error = _differentiate(s, jacobian, j, first)
     if error < before:
         jacobian.errors[j], jacobian.best_steps[j] = error, step
         for i in range(s.batch.outputs.shape[1]):
@@ -117,17 +122,18 @@ def _take_three(s: State, jacobian: Jacobian, j: int, first: int, variance: floa
         column[:] = jacobian.errors[j] = 0.0
         return 0.0
     jacobian.flaws[j] = NOT_SMOOTH
-    if slope == 0.0:
+    if far == 0.0:
         return 1000.0
-    # Rounding cannot move the residuals by much more than their own size.
-    return 1 / 4 if (slope * step) ** 2 > 0.1 * jacobian.value else 30.0
+    # The step is too long if its effect has levelled off, or is more than any rounding's.
+    has_levelled_off = least_change**2 > 9 * variance and far < 1.2 * near
+    return 1 / 10 if has_levelled_off or far**2 > 10 * jacobian.value else 30.0
 
 
 @inline
-def _differentiate(s: State, jacobian: Jacobian, j: int, first: int) -> tuple[float, float, float]:
+def _differentiate(s: State, jacobian: Jacobian, j: int, first: int) -> tuple[float, float]:
     """Write the slopes over the first node's residuals.
 
-    Returns their norm, and relative to it those of the curvature and of the error.
+    Returns the norms of the curvature and of the error, relative to theirs.
     """
     x, outputs, centre = s.batch.x, s.batch.outputs, jacobian.centre[0, j]
     t0, t1, t2 = x[first, j] - centre, x[first + 1, j] - centre, x[first + 2, j] - centre
@@ -142,7 +148,7 @@ def _differentiate(s: State, jacobian: Jacobian, j: int, first: int) -> tuple[fl
         slopes += (d1 - d2) ** 2
         curvatures += d2**2
         errors += (u1 * d3) ** 2
-    return math.sqrt(slopes) / abs(t0), math.sqrt(curvatures / slopes), math.sqrt(errors / slopes)
+    return math.sqrt(curvatures / slopes), math.sqrt(errors / slopes)
 
 
 @inline

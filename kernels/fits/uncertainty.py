@@ -35,7 +35,7 @@ from .state import (
     scale_of,
 )
 
-_MOST_ROUNDS, _MOST_PROBES = 10, 3
+_MOST_ROUNDS, _MOST_PROBES = 12, 3
 _NUDGE = 1e-13  # of each variable's scale. An exact repeat might be answered from a cache
 _NOISE = 0.01  # a probe's change that is this share of the residuals, and of a step's, is noise
 _NEVER = 2**62
@@ -157,15 +157,16 @@ def _plan_steps(s: State, jacobian: Jacobian, left: int) -> None:
 @inline
 def _put_round(s: State, jacobian: Jacobian, left: int) -> int:
     """Columns that are of no use yet come first, as the budget may not serve all."""
-    jacobian.count = 0
-    for is_usable in (False, True):
-        for j in range(s.box.dim):
-            row = jacobian.count * jacobian.nodes
-            is_due = jacobian.steps[j] > 0.0 and (jacobian.errors[j] <= USABLE) == is_usable
-            if is_due and row + jacobian.nodes <= left and jacobian.rounds < _MOST_ROUNDS:
-                put_nodes(s, jacobian, j, row)
-                jacobian.listed[jacobian.count] = j
-                jacobian.count += 1
+    jacobian.count, are_usable = 0, True
+    for j in range(s.box.dim):
+        are_usable &= jacobian.errors[j] <= USABLE
+    for j in range(s.box.dim):
+        row = jacobian.count * jacobian.nodes
+        is_due = jacobian.steps[j] > 0.0 and (are_usable or not jacobian.errors[j] <= USABLE)
+        if is_due and row + jacobian.nodes <= left and jacobian.rounds < _MOST_ROUNDS:
+            put_nodes(s, jacobian, j, row)
+            jacobian.listed[jacobian.count] = j
+            jacobian.count += 1
     return jacobian.count * jacobian.nodes
 
 

@@ -14,12 +14,14 @@ _SPREAD = 1e-8  # of the members' values, relative to their mean, at which a fit
 
 
 def reserve(budget: int, space: Space) -> int:
-    """What the search must leave of the budget: for a round of differences, or up to three."""
+    """What the search must leave of the budget: for one point a variable, or up to three rounds."""
     dim = int(((space.bounds[:, 0] < space.bounds[:, 1]) & ~space.discrete).sum())
     if dim == 0 or budget < 4 * (dim + 1):
         return 0
     one_round = NODES * dim + 1
-    return dim + 1 if budget < 15 * dim else min(max(budget // 8, one_round), 3 * one_round)
+    if budget < 20 * dim:
+        return dim + 1
+    return min(max(budget // 8, one_round + NODES), 3 * one_round)
 
 
 def add_closing_stage(recipe: Recipe, task: Task) -> None:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _WIDTH = 96
 _STRONG = 0.9  # of a correlation
 _MOST_SHOWN = 4  # of correlations, and of alternatives
+_COARSE = 3e-6  # an error of the slopes that could hide a weak effect
 _UNLIKELY = 1e-3  # the chance of a chi-square this large, below which the model is in doubt
 
 _FLAWS = {
@@ -48,6 +49,7 @@ class Findings(NamedTuple):
     fixed: list[int]  # positions, like the next
     discrete: list[int]
     on_bound: dict[int, str]  # "lower" or "upper"
+    precision: float  # the relative error of the worst column of the Jacobian
     rivals: list[tuple[float, list[Any]]] | None  # sums of squares and values; None: not sought
 
 
@@ -159,11 +161,13 @@ def _correlations(fit: "Fit") -> str:
 def _undetermined(fit: "Fit") -> str:
     if not (names := fit.undetermined):
         return ""
-    whose = "its" if len(names) == 1 else "their"
-    return (
-        f"The data do not fix {listed(names, len(names))}: other values fit as well, so {whose} "
-        f"{'value means' if len(names) == 1 else 'values mean'} little."
-    )
+    note = f"The data do not fix {listed(names, len(names))}: other values fit as well."
+    if len(names) > 1 and (precision := fit._findings.precision) > _COARSE:
+        note += (
+            f" That is judged from slopes that are only good to {precision:.0e}. More digits of "
+            "output, or more evaluations, may tell them apart and raise the other errors."
+        )
+    return note
 
 
 def _bounds(fit: "Fit") -> str:

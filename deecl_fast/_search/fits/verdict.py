@@ -48,6 +48,7 @@ def as_fit(result: Result, state: State, layout: Layout, space: Space, outputs: 
         fixed=np.flatnonzero(is_fixed).tolist(),
         discrete=np.flatnonzero(is_discrete).tolist(),
         on_bound=_bounds_touched(state, part) if is_measured else {},
+        precision=float(part.jacobian.errors.max()),
         rivals=rivals,
     )
     weighted = state.population.best_outputs[0, : outputs.count]
