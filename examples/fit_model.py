@@ -1,32 +1,32 @@
-"""Fit a damped oscillation to noisy data. Its frequency gives the loss many local minima."""
+"""Fit a drug's level in the blood, and learn what the data leave open.
 
-import numba
+Only the ratio of `fraction` to `volume` shows in the curve, and absorption and elimination can
+change places. The report says both.
+"""
+
 import numpy as np
 
 import deecl_fast as de
 
-
-@numba.njit
-def model(p, t):
-    amplitude, decay, frequency, phase = p[0], p[1], p[2], p[3]
-    return amplitude * np.exp(-decay * t) * np.cos(frequency * t + phase)
+DOSE = 100.0
 
 
-@numba.njit
-def loss(p, times, measured):
-    total = 0.0
-    for k in range(len(times)):
-        total += (model(p, times[k]) - measured[k]) ** 2
-    return total / len(times)
+def level(p, hours):
+    """One compartment, after a dose by mouth."""
+    absorption, elimination = p["absorption"], p["elimination"]
+    gap = (absorption - elimination) or 1e-12
+    shape = np.exp(-elimination * hours) - np.exp(-(elimination + gap) * hours)
+    return DOSE * p["fraction"] / p["volume"] * absorption / gap * shape
 
 
-truth = np.array([2.0, 0.3, 7.0, 1.0])
-times = np.linspace(0, 10, 200)
-measured = model(truth, times) + np.random.default_rng(0).normal(0, 0.05, len(times))
+hours = np.linspace(0.25, 12, 30)
+truth = {"absorption": 1.5, "elimination": 0.2, "volume": 20.0, "fraction": 0.7}
+measured = level(truth, hours) + np.random.default_rng(0).normal(0, 0.03, len(hours))
 
-bounds = [(0, 10), (0, 5), (0, 30), (-np.pi, np.pi)]
-result = de.minimize(loss, bounds, args=(times, measured), seed=1)
-
-print("true:  ", truth)
-print("fitted:", result.x.round(2))
-print(f"residual {result.fun**0.5:.3f} after {result.nfev:,} evaluations")
+space = {
+    "absorption": de.Real(0.01, 10, log=True),
+    "elimination": de.Real(0.01, 10, log=True),
+    "volume": de.Real(0.5, 100, log=True),
+    "fraction": (0.1, 1),
+}
+print(de.fit(level, space, data=measured, sigma=0.03, args=(hours,), seed=1))

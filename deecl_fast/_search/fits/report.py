@@ -110,17 +110,20 @@ def _number(value: Any, error: float = math.nan) -> str:
         return one_line(label(value))
     if not (0 < error < math.inf and value):
         return f"{value:.6g}"
-    digits = _exponent(value) - _exponent(error) + 2
+    last_place = _exponent(error, 2) - 1
+    digits = _exponent(round(value, -last_place) or value) - last_place + 1
     return _with_digits(value, min(max(digits, 2), 12))
 
 
-def _exponent(number: float) -> int:
-    return int(f"{number:.1e}".partition("e")[2])
+def _exponent(number: float, digits: int = 15) -> int:
+    """Of ten, once the number is rounded to so many digits."""
+    return int(f"{number:.{digits - 1}e}".partition("e")[2])
 
 
 def _with_digits(number: float, digits: int) -> str:
-    if 0 <= _exponent(number) < 6:
-        digits = max(digits, _exponent(number) + 1)
+    """Whole numbers below a million are written out."""
+    if (exponent := _exponent(number, digits)) < 6:
+        digits = max(digits, exponent + 1)
     return f"{number:#.{digits}g}".removesuffix(".")
 
 
