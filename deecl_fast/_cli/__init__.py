@@ -12,11 +12,12 @@ from typing import Any
 from numba.core import event
 
 from .._version import __version__
-from . import paper, report, simulator, solve, study
+from . import fit, paper, report, simulator, solve, study
 from .arguments import Parser
 
 _COMMANDS = {
     "solve": (solve, "minimize one problem"),
+    "fit": (fit, "fit a program to data"),
     "paper": (paper, "reproduce the paper"),
     "study": (study, "compare methods on problems"),
     "report": (report, "report on a study or a log"),

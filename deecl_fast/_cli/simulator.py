@@ -59,7 +59,7 @@ def split_command(argv: list[str]) -> tuple[list[str], list[str]]:
     """Our own arguments, and the user's command. A lone word after -- may be a problem's name."""
     end = argv.index("--") if "--" in argv else len(argv)
     has_params = any(word.partition("=")[0] == "--param" for word in argv[:end])
-    if argv[:1] == ["solve"] and (has_params or len(argv) > end + 2):
+    if argv[:1] == ["fit"] or (argv[:1] == ["solve"] and (has_params or len(argv) > end + 2)):
         return argv[:end], argv[end + 1 :]
     return argv, []
 
@@ -67,16 +67,22 @@ def split_command(argv: list[str]) -> tuple[list[str], list[str]]:
 def find_simulator(options: argparse.Namespace) -> Problem:
     if bool(options.problem) == bool(options.words):
         raise ValueError("solve needs either a PROBLEM, or --param flags and then -- COMMAND")
-    if options.words and not options.param:
-        raise ValueError(f"a command needs a --param for each of its variables: {FORMS}")
     if options.param and (options.bounds or options.dim or options.shift or options.rotate):
         raise ValueError("--param takes the place of --bounds, --dim, --shift and --rotate")
+    if options.words:
+        return find_command(options)
     if not options.param:
         problem = find_problem(options.problem, options)
         return problem._through(lambda fun: _simulation(fun, options))
     space = parse_params(options.param)
-    run = options.words or load_object(options.problem)
-    return Problem(_simulation(run, options), space)
+    return Problem(_simulation(load_object(options.problem), options), space)
+
+
+def find_command(options: argparse.Namespace) -> Problem:
+    if not options.param:
+        raise ValueError(f"a command needs a --param for each of its variables: {FORMS}")
+    space = parse_params(options.param)
+    return Problem(_simulation(options.words, options), space)
 
 
 def _simulation(run: Any, options: argparse.Namespace) -> Any:

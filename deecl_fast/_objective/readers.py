@@ -4,6 +4,7 @@ A pattern's matches and a table's rows are both rows of numbers. We take the las
 column as a fit's predictions, or two columns as a curve.
 """
 
+import contextlib
 import numbers
 import re
 import traceback
@@ -17,7 +18,7 @@ from .. import _checks
 from .._search.evaluation import Evaluation
 from .._search.outcome import Outcome
 from .._search.outputs import Outputs
-from .._storage.printed import PrintedTable, contents, locate
+from .._storage.printed import MissingColumn, PrintedTable, contents, locate
 from .._storage.rows import TableError
 from .._storage.tables import Column
 from ..kernels.support.structs import Floats
@@ -113,7 +114,12 @@ class Reader:
         if self._source is None:
             return self._from_last_table(output, outputs)
         if self._at is not None:
-            return interpolate(self._source.rows(output), self._at)
+            try:
+                return interpolate(self._source.rows(output), self._at)
+            except MissingColumn:
+                if not (outputs.are_residuals and _is_bare(output)):
+                    raise
+                return self._from_last_table(output, outputs)  # the names are the data's
         if self._is_whole(outputs):
             return _whole(self._source.rows(output), outputs)
         return tuple(self._source.last_row(output))
@@ -127,6 +133,14 @@ class Reader:
         if self._at is not None and table.width == 2:
             return interpolate(_chunks(table, everything), self._at)
         raise TableError(f"{contents(table)}; say in read (--columns) which to take")
+
+
+def _is_bare(output: Output) -> bool:
+    """Whether its last table has no header, and at most two columns."""
+    with contextlib.suppress(MissingColumn):
+        [(table, _)] = locate(output.lines, [0])
+        return table.width <= 2 and not table.headers()
+    return False
 
 
 def _last_line(end: str) -> Evaluation:

@@ -20,6 +20,10 @@ _ROUNDING = 0.02  # by which equal steps may differ in print
 _MOST_NAMES = 40  # in a message
 
 
+class MissingColumn(TableError):
+    pass
+
+
 class PrintedTable(TableReader):
     """Rows of one width. It holds only the first and the last, and reads the others anew."""
 
@@ -182,7 +186,7 @@ def locate(lines: Lines, columns: Sequence[Column]) -> list[tuple[PrintedTable, 
         if found.keys() == {*columns}:
             whole = [(table, [found[one] for one in columns])]
     if lacking := [repr(one) for one in columns if one not in single]:
-        raise TableError(f"it has no column {listed(lacking)}; {contents(mentioning or last)}")
+        raise MissingColumn(f"it has no column {listed(lacking)}; {contents(mentioning or last)}")
     parts = whole or [single[one] for one in columns]
     for table, _ in parts:
         if table.flaw:

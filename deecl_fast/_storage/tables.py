@@ -20,7 +20,7 @@ from .rows import Dialect, Records, TableError
 
 _DIALECTS = [Dialect(d, is_log=True) for d in ",;\t|"] + [Dialect(d) for d in ",;\t| "]
 _PADDING = "\ufeff\x1a\x00 \t\xa0"
-_TITLE_LINES, _LONGEST_LINE = 200, 2**24
+TITLE_LINES, _LONGEST_LINE = 200, 2**24
 _MOST_BYTES = 2 * 2**30
 _CHUNK = 5000  # rows
 _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"\x93NUMPY", b"\x89")
@@ -201,7 +201,7 @@ class Table(TableReader):
         """The numbers of lines before it and up to its end, and how it is written."""
         nearest: tuple[Any, ...] = (math.inf,)
         with self._open() as rest, _long_fields():
-            for before in range(_TITLE_LINES):
+            for before in range(TITLE_LINES):
                 if not (first := next(rest, "")):
                     break
                 rest, *copies = itertools.tee(rest, 1 + len(_DIALECTS))
@@ -231,10 +231,15 @@ class Table(TableReader):
         return not filled or [*map(text.unguarded, filled)] == names
 
 
+def split_row(line: str, dialect: Dialect) -> list[str]:
+    """The cells of one line, which may be a header in a comment."""
+    return _header(line, iter(()), dialect)[0]
+
+
 def _header(first: str, following: Iterator[str], dialect: Dialect) -> tuple[list[str], int]:
     """The cells of the row that starts with the line `first`, and its number of lines."""
     first = re.sub(r"^\ufeff*(#[ \t]+)?", "", first)
-    lines = itertools.chain([first], itertools.islice(following, _TITLE_LINES))
+    lines = itertools.chain([first], itertools.islice(following, TITLE_LINES))
     with contextlib.suppress(csv.Error):
         cells = next(reader := dialect.reader(lines, strict=False))
         names = cells if dialect.is_log else map(str.strip, cells)
