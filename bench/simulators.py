@@ -24,6 +24,7 @@ def measure() -> Iterator[Figure]:
         _solve(sphere, 1000, known=(np.zeros(10), 1.0))  # compiles
         yield from _simulations(logs)
         yield from _tables(logs)
+        yield from _logs(logs)
 
 
 def _solve(fun: Any, evals: int, **options: Any) -> float:
@@ -52,10 +53,23 @@ def _simulations(logs: Iterator[Path]) -> Iterator[Figure]:
 def _tables(logs: Iterator[Path]) -> Iterator[Figure]:
     problem = de.problems.get("sphere", 10)
     for rows in (100_000, 1_000_000):
-        writing = _solve(problem, rows, log=(log := next(logs)))
+        _solve(problem, rows, log=(log := next(logs)))
         [loading] = medians(lambda log=log: _solve(problem, 1, known=log), rounds=3)
         yield figure(f"`known`, from a log of {rows:,} rows", loading, " s")
-    yield figure("a compiled objective with a log, per point", 1e6 * writing / rows, " µs")
+
+
+def _logs(logs: Iterator[Path], rows: int = 200_000) -> Iterator[Figure]:
+    problem = de.problems.get("rosenbrock", 10)
+    _solve(problem, 1000, log=next(logs))  # compiles
+    bare, in_memory, in_file = medians(
+        lambda: _solve(problem, rows),
+        lambda: _solve(problem, rows, log=True),
+        lambda: _solve(problem, rows, log=next(logs)),
+        rounds=9,
+    )
+    detail = f" the {1e9 * bare / rows:.0f} ns a point without a log"
+    yield figure("a compiled Rosenbrock with `log=True`", in_memory / bare, detail=detail)
+    yield figure("the same with a CSV, per point", 1e6 * in_file / rows, " µs")
     for rows in (10_000, 100_000):
         tracemalloc.start()
         _solve(problem, rows, log=next(logs))
