@@ -94,7 +94,17 @@ class Log:
     def add_numbers(self, numbers: Floats) -> None:
         """Records of the compiled loop, which makes them too quickly to let them wait."""
         self._take_new()
-        self._waiting += self.format.rows(numbers, (), self._account.first_id)
+        first_id, is_unchanged = self._account.first_id, log_file.stamp(self._path) == self._stamp
+        if self._is_ready and is_unchanged and not (self._waiting or self._failure):
+            cells = self.format.cells(numbers, first_id)
+            with contextlib.suppress(OSError), self._appending(sync=False):
+                log_file.append_columns(self._path, self._header, cells)
+                self._account.add(
+                    map(int, cells["id"]), {name: cells[name][-1] for name in LEADING}
+                )
+                self._note()
+                return
+        self._waiting += self.format.rows(numbers, (), first_id)
         self.flush()
 
     def _take_new(self) -> None:
@@ -116,7 +126,8 @@ class Log:
         has_failed = self._failure is not None
         with uninterrupted:
             self._take_new()
-            self._account.add(self._waiting[self._counted :])
+            if new := self._waiting[self._counted :]:
+                self._account.add((row["id"] for row in new), new[-1])
             try:
                 if perf_counter() >= self._next_try:
                     self._try_writing(sync)
@@ -171,12 +182,14 @@ class Log:
         if not self._is_ready or self._new_columns():
             self._prepare()
         if is_due:
-            self._append(sync)
+            with self._appending(sync):
+                log_file.append(self._path, self._header, self._waiting, sync)
 
-    def _append(self, sync: bool) -> None:
+    @contextlib.contextmanager
+    def _appending(self, sync: bool) -> Iterator[None]:
         size = self._path.stat().st_size
         try:
-            log_file.append(self._path, self._header, self._waiting, sync)
+            yield
         except OSError:
             self._is_ready = self._path.stat().st_size == size
             raise

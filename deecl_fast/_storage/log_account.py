@@ -56,10 +56,9 @@ class Account:
     def __contains__(self, id: Any) -> bool:
         return id is not None and bisect.bisect(self.edges, id) % 2 == 1
 
-    def add(self, rows: list[Row]) -> None:
-        self._include(row["id"] for row in rows)
-        for row in rows[-1:]:
-            self.last = ",".join(str(row[name]) for name in columns.LEADING)
+    def add(self, ids: Iterable[int], last: Row) -> None:
+        self._include(ids)
+        self.last = ",".join(str(last[name]) for name in columns.LEADING)
 
     def _include(self, ids: Iterable[int]) -> None:
         edges = self.edges

@@ -8,7 +8,7 @@ import math
 import os
 import shutil
 import tempfile
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,13 +36,14 @@ def stamp(path: Path) -> tuple[int, int] | None:
 
 def append(path: Path, header: Sequence[str], rows: Iterable[Row], sync: bool) -> None:
     """All of the rows, or none."""
-    _append(path, _encode(_in_order(row, header) for row in rows), sync)
+    _append(path, _encode([row.get(name, "") for name in header] for row in rows), sync)
 
 
-def _in_order(row: Row, header: Sequence[str]) -> list[str]:
-    cells = [*map(row.get, header, itertools.repeat(""))]
-    cells[header.index("id")] = str(row["id"])
-    return cells
+def append_columns(path: Path, header: Sequence[str], cells: Mapping[str, list[str]]) -> None:
+    """Likewise, for cells that need no quotes. It takes a fraction of the time."""
+    in_order = (cells.get(name, itertools.repeat("")) for name in header)
+    lines = map(",".join, zip(*in_order, strict=False))
+    _append(path, "\r\n".join([*lines, ""]).encode(), sync=False)
 
 
 def write(path: Path, header: Sequence[str], rows: Iterable[Sequence[str]] = ()) -> None:
@@ -120,7 +121,7 @@ class Spares:
             with contextlib.suppress(OSError), contextlib.ExitStack() as undo:
                 path = _new_file(folder, f"{self._log.stem}-unwritten-")
                 undo.callback(path.unlink)
-                write(path, header, (_in_order(row, header) for row in rows))
+                write(path, header, ([row.get(name, "") for name in header] for row in rows))
                 undo.pop_all()
                 self.paths.append(path)
                 self._header = header
@@ -156,13 +157,6 @@ def _header_cells(header: Sequence[str]) -> list[str]:
     return [*map(text.guarded, header)]
 
 
-def _encode(rows: Iterable[Sequence[str]]) -> bytes:
-    """Most rows need no quotes, and are joined in a fraction of the writer's time."""
-    writer = csv.writer(content := io.StringIO())
-    for cells in rows:
-        line = ",".join(cells)
-        if '"' in line or "\r" in line or "\n" in line or line.count(",") >= len(cells):
-            writer.writerow(cells)
-        else:
-            content.write(f"{line}\r\n")
+def _encode(rows: Iterable[Iterable[Any]]) -> bytes:
+    csv.writer(content := io.StringIO()).writerows(rows)
     return content.getvalue().encode(errors="backslashreplace")

@@ -1,5 +1,6 @@
 """A log's records: numbers, as the compiled loop writes them, and what else a point has."""
 
+import itertools
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -71,16 +72,22 @@ class RecordFormat:
             found[DIRECTION] = np.full(len(numbers), "max", object)
         return found
 
+    def cells(self, numbers: Floats, first_id: int) -> dict[str, list[str]]:
+        """The same columns, as a file has them."""
+        found = self.columns(numbers)
+        found["id"] += first_id
+        return {name: _cells(column) for name, column in found.items()}
+
     def rows(
         self, numbers: Floats, extras: Sequence[Mapping[str, Any]], first_id: int
     ) -> list[Row]:
-        """For a file. All cells but the id are text."""
-        found = self.columns(numbers)
-        ids = (found.pop("id") + first_id).tolist()
-        names, cells = ["id", *found], zip(ids, *map(_cells, found.values()), strict=True)
-        rows = [dict(zip(names, row)) for row in cells]  # noqa: B905  (strict is slower)
-        for row, own in zip(rows, extras, strict=False):
-            row |= {name: _cell(value) for name, value in own.items()}
+        """All cells but the id are text."""
+        cells = self.cells(numbers, first_id)
+        rows: list[Row] = [
+            dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)
+        ]
+        for row, own in itertools.zip_longest(rows, extras, fillvalue={}):
+            row |= {"id": int(row["id"])} | {name: _cell(value) for name, value in own.items()}
         return rows
 
 
