@@ -12,6 +12,7 @@ if os.path.isfile(os.path.join(__path__[0], "kernels")):
 from . import _moved, methods, problems  # noqa: F401
 from ._objective.simulation import Simulation
 from ._run.fit import fit
+from ._run.fit_many import fit_many
 from ._run.minimize import maximize, minimize
 from ._run.optimizer import Optimizer, Trial
 from ._search.fits.result import Fit
@@ -42,6 +43,7 @@ __all__ = [
     "curve_fit",
     "differential_evolution",
     "fit",
+    "fit_many",
     "maximize",
     "methods",
     "minimize",

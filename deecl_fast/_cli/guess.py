@@ -16,7 +16,7 @@ def parse_guess(flags: list[str] | None, space: Space) -> Floats | None:
     """A variable that is left out starts in the middle of its range."""
     if not flags:
         return None
-    point, names = space.decoded(space.search_bounds().mean(axis=1)), space.labels
+    point, names = space.middle(), space.labels
     given: set[str] = set()
     for name, word in (pair for flag in flags for pair in _pairs(flag, names)):
         if name not in names or name in given:

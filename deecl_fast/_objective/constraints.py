@@ -85,6 +85,10 @@ class Constraints:
         functions = (specialize(part.name, part.fun) for part in self.parts if part.fun is not None)
         return self.is_compiled and all(function.suits_threads for function in functions)
 
+    @property
+    def has_equality(self) -> bool:
+        return any((part.low == part.high).any() for part in self.parts)
+
     def violation(self, x: Floats) -> float:
         if self._by_columns:
             return next(self.judge(x[None, :]))

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import sys
+import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from pathlib import Path
@@ -129,7 +130,8 @@ class Driver:
         if self._log:
             self._log.flush()
         if controls.progress:
-            self._bar = stack.enter_context(_progress_bar(search))
+            total = None if search.setup.open_ended else search.max_evals
+            self._bar = stack.enter_context(progress_bar(total, search.tally.spent, "eval"))
             stack.callback(self._show_progress)
 
     def run(
@@ -281,9 +283,10 @@ def _callback_gap(search: Search) -> int:
     return _local_gap(search) if recipe.has_long_stages or is_short else _CALLBACK_GAP + ordinary
 
 
-def _progress_bar(search: Search) -> Any:
-    from tqdm.auto import tqdm
+def progress_bar(total: int | None, done: int, unit: str) -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")  # a notebook then gets it as text
+        from tqdm.auto import tqdm
 
-    total, done, is_mute = search.max_evals, search.tally.spent, sys.stderr is None  # in pythonw
-    shown = None if search.setup.open_ended else total
-    return tqdm(total=shown, initial=done, unit="eval", unit_scale=total >= 10_000, disable=is_mute)
+    is_large, is_mute = total is None or total >= 10_000, sys.stderr is None  # as in pythonw
+    return tqdm(total=total, initial=done, unit=unit, unit_scale=is_large, disable=is_mute)

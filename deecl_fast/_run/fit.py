@@ -54,6 +54,10 @@ def fit(options: FitOptions) -> Fit:
     5000 D evaluations. `target`, `tol` and known values are weighted sums of squares. All else is
     as in `minimize`.
     """
+    return fit_with(options)
+
+
+def fit_with(options: FitOptions) -> Fit:
     run = prepare(options, parse_data(options.data, options.sigma, options.absolute_sigma))
     first = None
     if run.search.setup.outputs.sized:
@@ -127,7 +131,7 @@ def _begin(driver: Driver) -> None:
         if search.asynchronous:
             search.asynchronous.abandon_stages()
         compiled(uncertainty.begin).entry_point(search.state, part, search.max_evals)
-        if rules and any((rule.low == rule.high).any() for rule in rules.parts):
+        if rules and rules.has_equality:
             part.task, part.flaw = FINISHED, CONSTRAINED
         if search.asynchronous:
             search.asynchronous.start(search.progress.stage)

@@ -72,6 +72,10 @@ class Space(NamedTuple):
         bounds[varying] = np.where(np.rint(wide) == tight, wide, np.nextafter(wide, tight))
         return self.in_logs(bounds.T).T
 
+    def middle(self) -> Floats:
+        """Of the box, in the user's units."""
+        return self.decoded(self.search_bounds().mean(axis=1))
+
     def has_continuum(self) -> bool:
         """Whether some variable is neither fixed nor discrete."""
         return bool(((self.bounds[:, 0] < self.bounds[:, 1]) & ~self.discrete).any())

@@ -71,6 +71,8 @@ def loads(
 ) -> Search:
     """The stored search. With `wanted` it must be that run, and takes its limits."""
     (record, rest), seal = container.decode(content), container.checksum(content)
+    if "fit_many" in record.header:
+        raise CheckpointError("it was written by fit_many, which can resume it")
     try:
         if container.version_of(content) == 1:
             record, journal = format_1.upgrade(record, rest, seal), []
@@ -144,7 +146,7 @@ def _stored_setup(record: Record, wanted: Setup | None) -> Setup:
         writer = "differential_evolution" if header["scipy"] else "minimize or an Optimizer"
         raise CheckpointError(f"it was written by {writer}, which can resume it")
     if wanted is not None:
-        _require_same("method", header["method"], wanted.method.name)
+        require_same("method", header["method"], wanted.method.name)
     kind = type(methods.get(header["method"]) if wanted is None else wanted.method)
     space = metadata.restore_space(record, warn=wanted is None)
     target, patience = header["target"], header.get("patience")
@@ -178,7 +180,7 @@ def _stored_outputs(header: dict[str, Any], wanted: Setup | None) -> Outputs:
         return _fitted_outputs(fit, wanted.outputs)
     if wanted is None:
         return {"minimize": MINIMUM, "maximize": MAXIMUM}[direction]
-    _require_same("direction", direction, _direction(wanted.outputs))
+    require_same("direction", direction, _direction(wanted.outputs))
     return wanted.outputs
 
 
@@ -218,31 +220,31 @@ def _widen_outputs(record: Record, outputs: Outputs) -> None:
 
 def _continued(stored: Setup, wanted: Setup) -> Setup:
     for name, value in dataclasses.asdict(stored.method).items():
-        _require_same(f"method setting {name}", value, getattr(wanted.method, name))
+        require_same(f"method setting {name}", value, getattr(wanted.method, name))
     _require_same_space(stored.space, wanted.space)
     kept = {}
     for name in ("seed", "problem", "constraints", "x0"):
         before, now = getattr(stored, name), getattr(wanted, name)
         if now is not None and (before is not None or name == "x0"):
-            _require_same(name, before, now)
+            require_same(name, before, now)
         kept[name] = now if before is None else before
     kept |= {"outputs": stored.outputs, "open_ended": stored.open_ended and wanted.open_ended}
     return wanted._replace(max_evals=_budget(stored, wanted.max_evals), **kept)
 
 
 def _require_same_space(stored: Space, wanted: Space) -> None:
-    _require_same("number of variables in bounds", stored.dim, wanted.dim)
-    _require_same("list of names in bounds", stored.names, wanted.names)
+    require_same("number of variables in bounds", stored.dim, wanted.dim)
+    require_same("list of names in bounds", stored.names, wanted.names)
     for j in stored.options.keys() | wanted.options.keys():
         labels = ([*map(label, space.options.get(j, ()))] for space in (stored, wanted))
-        _require_same(f"list of options for {stored.labels[j]!r}", *labels)
+        require_same(f"list of options for {stored.labels[j]!r}", *labels)
     for j in np.flatnonzero((stored.bounds != wanted.bounds).any(axis=1)).tolist():
         key = stored.names[j] if stored.names else j
-        _require_same(f"bounds[{key!r}]", stored.bounds[j], wanted.bounds[j])
-    _require_same("list of steps, by position,", stored.steps, wanted.steps)
-    _require_same("list of ordered choices, by position,", stored.ordered, wanted.ordered)
-    _require_same("integrality", stored.integer, wanted.integer)
-    _require_same("use of log scales", stored.logarithmic, wanted.logarithmic)
+        require_same(f"bounds[{key!r}]", stored.bounds[j], wanted.bounds[j])
+    require_same("list of steps, by position,", stored.steps, wanted.steps)
+    require_same("list of ordered choices, by position,", stored.ordered, wanted.ordered)
+    require_same("integrality", stored.integer, wanted.integer)
+    require_same("use of log scales", stored.logarithmic, wanted.logarithmic)
 
 
 def _budget(stored: Setup, wanted: int | None) -> int | None:
@@ -258,7 +260,7 @@ def _budget(stored: Setup, wanted: int | None) -> int | None:
     return wanted
 
 
-def _require_same(name: str, stored: Any, wanted: Any) -> None:
+def require_same(name: str, stored: Any, wanted: Any) -> None:
     stored, wanted = (v.tolist() if isinstance(v, np.ndarray) else v for v in (stored, wanted))
     if stored != wanted:
         raise CheckpointError(

@@ -1,6 +1,5 @@
 """A log's records: numbers, as the compiled loop writes them, and what else a point has."""
 
-import itertools
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -86,8 +85,10 @@ class RecordFormat:
         rows: list[Row] = [
             dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)
         ]
-        for row, own in itertools.zip_longest(rows, extras, fillvalue={}):
-            row |= {"id": int(row["id"])} | {name: _cell(value) for name, value in own.items()}
+        for row in rows:
+            row["id"] = int(row["id"])
+        for row, own in zip(rows, extras, strict=False):
+            row |= {name: _cell(value) for name, value in own.items()}
         return rows
 
 

@@ -25,7 +25,7 @@ _SHORT_JOURNAL = 2**18  # bytes; a longer one may not outgrow its snapshot
 
 def save(path: Path, search: Search) -> None:
     """Write one snapshot, in place of any checkpoint or empty file but of nothing else."""
-    with _reporting(path), files.claim(path):
+    with reporting(path), files.claim(path):
         if path.exists() and not (path.is_file() and path.stat().st_size == 0):
             files.require_checkpoint(path)
         files.replace(path, dumps(search, path))
@@ -36,7 +36,7 @@ class Saver:
 
     def __init__(self, path: Path, search: Search, log: Log | None = None) -> None:
         self._path, self._search, self._log = path, search, None
-        with _reporting(path), contextlib.ExitStack() as stack:
+        with reporting(path), contextlib.ExitStack() as stack:
             stack.enter_context(files.claim(path))
             self._require_no_other_writer_since_loading()
             self._write_snapshot()
@@ -140,7 +140,7 @@ class Saver:
 
 
 @contextlib.contextmanager
-def _reporting(path: Path) -> Iterator[None]:
+def reporting(path: Path) -> Iterator[None]:
     """Errors name the checkpoint, not its draft or lock."""
     try:
         with files.blaming(path):

@@ -61,7 +61,7 @@ def run(
                     status[i] = EVALUATED
                     calls += 1
                 if trace is not None:
-                    start, now = now, clock()
+                    start, now = now, clock() if trace.is_timed else now
                     note(trace, s, i, status[i], start, now)
                 if calls == call_quota:
                     return calls

@@ -13,6 +13,7 @@ class Trace(Struct):
     """Each point has its row by its id, so that several threads can write at once."""
 
     first_id: int
+    is_timed: bool  # otherwise the serial loop spares itself the clock
     epoch: float  # seconds since 1970 when the clock showed 0
     rows: Floats = array("points", "columns")
 

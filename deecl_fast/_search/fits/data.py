@@ -18,7 +18,7 @@ def parse_data(data: Any, sigma: Any, absolute_sigma: Any) -> Outputs:
     errors = None if sigma is None else _checks.floats("sigma", _unmasked(sigma))
     if data is None:
         if errors is not None and errors.ndim < 2:
-            _require_positive(errors, errors.shape)
+            require_positive(errors, errors.shape)
         sized = functools.partial(parse_data, sigma=errors, absolute_sigma=is_absolute)
         return Outputs(shape=(1,), are_residuals=True, is_absolute=is_absolute, sized=sized)
     values = _values(data)
@@ -66,13 +66,17 @@ def _weights(values: NDArray[Any], errors: Floats) -> Floats:
             f"matrix of shape {(values.size,) * 2}; got the shape {errors.shape}"
         ) from None
     spread = np.where(np.isnan(values), 1.0, spread)
-    _require_positive(spread, errors.shape)
+    require_positive(spread, errors.shape)
     return 1 / spread
 
 
-def _require_positive(errors: Floats, given_shape: tuple[int, ...]) -> None:
+def is_deviation(errors: Floats) -> NDArray[np.bool_]:
     """The least normal float is the least whose inverse is finite."""
-    if (is_bad := ~((errors >= np.finfo(float).tiny) & (errors < np.inf))).any():
+    return (errors >= np.finfo(float).tiny) & (errors < np.inf)
+
+
+def require_positive(errors: Floats, given_shape: tuple[int, ...]) -> None:
+    if (is_bad := ~is_deviation(errors)).any():
         is_whole = given_shape == errors.shape != ()
         found = _first("sigma", errors, is_bad) if is_whole else errors[is_bad][0]
         raise ValueError(f"sigma must be above 0 and finite, got {found}")
