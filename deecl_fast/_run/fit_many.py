@@ -209,7 +209,8 @@ class _Queue:
             index, error = self._first_error
             _checks.warn(
                 f"the model raised an exception in {self._error_count:,} of {len(self._results):,} "
-                f"fits, which have failed; the first, at data{self._collection.place(index)}, was {error!r}"
+                f"fits, which have failed; the first, at data{self._collection.place(index)}, "
+                f"was {error!r}"
             )
 
 

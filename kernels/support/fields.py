@@ -16,6 +16,10 @@ class Field(types.Array):
     def __init__(self, dtype: Any, ndim: int, layout: str = "C") -> None:
         super().__init__(dtype, ndim, layout, name=f"Field({dtype}, {ndim}d, {layout})")
 
+    def __repr__(self) -> str:
+        """The disk cache tells signatures apart by this, and an array's would be the same."""
+        return self.name
+
     def copy(self, **changes: Any) -> "Field":
         """Numba types a row or a slice by this."""
         plain = super().copy(**changes)

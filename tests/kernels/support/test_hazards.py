@@ -19,7 +19,9 @@ from numba.core import event
 import deecl_fast as de
 from deecl_fast._objective.function import specialize
 from deecl_fast.kernels import mutation
+from deecl_fast.kernels.engine.outputs import reduce
 from deecl_fast.kernels.functions import classic
+from deecl_fast.kernels.support.fields import Field
 
 from ...support import assert_same, compiled_sphere, in_process, run_script, solve
 from ..states import apply, prepared
@@ -274,3 +276,9 @@ def test_a_function_that_only_reads_its_point_needs_no_copy():
     assert specialize("fun", numba.njit(lambda x: x[0] * x[1]))._numba_type_.only_reads
     if numba.version_info.short >= (0, 68):  # with 0.61, our own functions get a copy
         assert specialize("fun", classic.rastrigin)._numba_type_.only_reads
+
+
+def test_a_structs_array_and_a_plain_one_have_cache_files_of_their_own():
+    cache, codegen = reduce._cache, reduce.targetctx.codegen()
+    kinds = (Field(numba.float64, 1), numba.float64[::1])
+    assert len({cache._file_name((kind,), codegen) for kind in kinds}) == 2
