@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 import llvmlite.binding
 
-from . import asynchronous, fits, latency, memory, simulators, speed, studies, workers
+from . import asynchronous, fits, latency, many_fits, memory, simulators, speed, studies, workers
 from .cases import CASES
 from .pages import DOCS, publish, table
 from .processors import instruction_sets
@@ -28,6 +28,7 @@ PARTS = {
     "memory": memory.measure,
     "workers": workers.measure,
     "fits": fits.measure,
+    "many-fits": many_fits.measure,
     "asynchronous": asynchronous.measure,
     "simulators": simulators.measure,
     "studies": studies.measure,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from . import fits
+from . import fits, many_fits
 
 
 @pytest.mark.parametrize("name", ["workers=1", "workers=2", "NumPy reference"])
@@ -13,7 +13,12 @@ def test_one_fit(benchmark, points, name):
     assert evaluations == fits.EVALS[points]
 
 
-@pytest.mark.parametrize("name", ["1 thread", "2 threads", "NumPy reference", "SciPy"])
-def test_many_fits(benchmark, name):
-    benchmark.group = "50 small fits"
-    assert benchmark.pedantic(fits.small_fits(50)[name], rounds=3, warmup_rounds=1) == 50
+@pytest.mark.parametrize("solver", many_fits.SOLVERS)
+@pytest.mark.parametrize("model", many_fits.MODELS)
+def test_many_fits(benchmark, model, solver):
+    benchmark.group = f"200 fits of {model}"
+    problem = many_fits.MODELS[model]
+    arguments = problem, many_fits.data_sets(problem)[0][:200]
+    sums = benchmark.pedantic(many_fits.SOLVERS[solver], arguments, rounds=3, warmup_rounds=1)
+    benchmark.extra_info["correct"] = share = many_fits.share_correct(problem, sums)
+    assert share > 0.99 or not solver.startswith("`fit_many`")
