@@ -1,5 +1,6 @@
 """The recipe of `auto`."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,6 +8,10 @@ from .. import methods
 from ..kernels import generation
 from ..kernels.auto import neighbours, observation, restarts
 from ..kernels.auto.cma import cmaes, streaming
+from ..kernels.auto.least_squares import machine as gauss_newton
+from ..kernels.auto.least_squares.memory import Descent
+from ..kernels.auto.least_squares.multistart import Multistart
+from ..kernels.auto.least_squares.noise import FIRST_LENGTH
 from ..kernels.auto.noise import estimation, resampling
 from ..kernels.auto.sqp import machine
 from ..kernels.auto.sqp.memory import SQP
@@ -21,12 +26,16 @@ _MOST_DIRECTIONS = 2000
 _MOST_ACTIVE = 128  # bounds and constraints on which one step rests
 _MOST_SAMPLED = 100  # variables, for CMA-ES
 _MOST_TERMS = 500  # of the surrogate: a full quadratic in 30 variables
+_MOST_FITTED = 500  # variables, for Gauss-Newton steps
+_LEAST_MEMBERS = 4
 _SEARCHES = 8  # local ones at a time, in an asynchronous run
 
 
 @recipe_for.register
 def _(method: methods.Auto, task: Task) -> Recipe:
     dim, budget = task.dim, task.budget
+    if task.has_residuals and dim <= _MOST_FITTED:
+        return _fit_recipe(task)
     length = restarts.epoch_length(budget, 0, dim)
     size = restarts.size_for(length, dim)
     core = methods.LSHADE(pop_size=size, final_pop_size=5, memory_size=5, p=0.15, archive_rate=1)
@@ -51,6 +60,43 @@ def _(method: methods.Auto, task: Task) -> Recipe:
         _add_local_search(recipe, dim)
     if task.asynchronous:
         _spread_over_workers(recipe, dim)
+    return recipe
+
+
+def _fit_recipe(task: Task) -> Recipe:
+    """Descents do most of the work. The population starts small, and grows at its first turn."""
+    dim, descend = task.dim, Stage("descent", gauss_newton.propose, gauss_newton.accept, "local")
+    size = max(_LEAST_MEMBERS, 0 if task.given else dim)
+    core = methods.LSHADE(pop_size=size, final_pop_size=4, memory_size=5, p=0.15, archive_rate=1)
+    recipe = recipe_for(core, task)
+    recipe.cycle = [
+        descend,
+        Stage("poll", neighbours.propose, neighbours.accept, "neighbours"),
+        INITIAL._replace(name="restart", propose=restarts.propose),
+        GENERATION,
+        REMEMBER,
+    ]
+    if task.asynchronous and dim <= _MOST_SAMPLED:
+        copies = range(1, _SEARCHES)
+        recipe.cycle += [descend._replace(name=f"descent {k}", own=Descent) for k in copies]
+    recipe.reads_constraints = recipe.has_long_stages = recipe.ends_by_itself = True
+    recipe.room = 2 * dim + 8
+    recipe.set(AutoState, budget=task.budget)
+    recipe.set(
+        Multistart,
+        is_open_ended=task.open_ended,
+        has_x0=task.given > 0,
+        line_length=FIRST_LENGTH,
+        best_value=math.inf,
+        claimed_violation=math.inf,
+    )
+    recipe.sizes |= {
+        "responses": dim + SINGLE_CONSTRAINTS,
+        "response_width": padded(task.outputs) + SINGLE_CONSTRAINTS,
+        "outputs": 1,
+        "stencil": dim + 1,
+        "active": padded(min(dim + 2, _MOST_ACTIVE)),
+    }
     return recipe
 
 

@@ -1,0 +1,1 @@
+"""How many model runs a fit needs, beside SciPy and DFO-LS."""

@@ -1,0 +1,103 @@
+"""When a descent is not worth going on with, and when further ones are unlikely to find better.
+
+A descent from a random start that ends at the best value is a hit, and any that ends above it a
+miss. A better minimum that is as easy to reach would have been found before k hits, with
+probability 1 - 2^-k. A miss shows that there are several minima, and so calls for more hits.
+Where hits are rare, a long run of misses ends the fit. Both counts restart at each better minimum.
+"""
+
+import math
+
+from ...engine.state import State
+from ...support.jit import helper, inline
+from . import minima as listing
+from .memory import CONTRASTING, GIVEN, RANDOM, RESUMED, Descent
+from .minima import Minima
+from .multistart import Multistart, negligible_share, value_error
+
+_GAIN_MEMORY = 0.5  # the weight of earlier gains beside the latest
+_HOPELESS = 0.15  # stencils that gain this share of the gap to the best will not close it
+_SLOW = 0.03  # of the sum of squares, in a stencil, after ...
+_YOUNG = 3  # ... this many
+_OLD, _OLD_IF_RESUMED = 30, 100  # stencils, after which other starts get a turn
+
+_SAME = 5.0  # times a negligible change
+_ZERO = 1e-22  # of the squared change of the residuals across the box
+_CORRELATED = 2.5  # standard deviations of the autocorrelation of white noise
+_LEAST_HITS, _MOST_HITS = 3, 6
+_MISSES, _MISSES_PER_VARIABLE = 20, 5
+_HITS_IF_STRUCTURED, _MISSES_IF_STRUCTURED = 3, 5  # factors
+
+
+@inline
+def is_stalled(s: State, descent: Descent, search: Multistart) -> bool:
+    """Asked before each stencil. A slow descent may go on while it seems bound for the answer."""
+    value = descent.iterate.value
+    if descent.age >= (_OLD_IF_RESUMED if descent.origin == RESUMED else _OLD):
+        return True
+    if descent.age == 0 or descent.stencil_value == math.inf or descent.iterate.violation > 0.0:
+        return False
+    gain = abs(descent.stencil_value - value)
+    if descent.age > 1:
+        gain += _GAIN_MEMORY * (descent.recent_gain - gain)
+    descent.recent_gain, gap = gain, value - search.best_value
+    if descent.origin in (GIVEN, RESUMED):
+        return False
+    if descent.age > _YOUNG and gain < _SLOW * value < abs(gap):
+        return gap > 0.0 or _is_structured(s, descent)
+    return gain < _HOPELESS * gap
+
+
+@inline
+def note_end(
+    s: State, descent: Descent, search: Multistart, minima: Minima, is_minimum: bool
+) -> None:
+    value = descent.iterate.value
+    if descent.iterate.violation > 0.0:
+        search.misses += 1
+        search.is_unfinished &= descent.origin != RESUMED
+        return
+    sensitivity = 0.0
+    for k in range(descent.count):
+        sensitivity += descent.normal[k, k]
+    margin = _tolerance(s, search, value, sensitivity)
+    if is_minimum:
+        listing.add(s, descent, minima, 4.0 * margin)
+    if value < search.best_value - margin:
+        search.hits = search.misses = 0
+    elif value > search.best_value + margin or not sensitivity > value:  # or on a plateau
+        search.misses += 1
+    elif descent.origin in (RANDOM, CONTRASTING):
+        search.hits += 1
+    if value < search.best_value or descent.origin == RESUMED:
+        search.best_value = min(value, search.best_value)
+        search.is_unfinished = not is_minimum
+        search.is_structured = value > margin and _is_structured(s, descent)
+
+
+@inline
+def is_settled(s: State, search: Multistart) -> bool:
+    """Residuals with structure hint at a wrong minimum, so they call for more of both."""
+    hits = min(_LEAST_HITS + search.misses, _MOST_HITS)
+    misses = _MISSES + _MISSES_PER_VARIABLE * s.box.dim
+    if search.is_structured:
+        hits, misses = _HITS_IF_STRUCTURED * hits, _MISSES_IF_STRUCTURED * misses
+    is_tried = search.hits >= hits or search.misses >= misses
+    return is_tried and not search.is_unfinished
+
+
+@inline
+def _tolerance(s: State, search: Multistart, value: float, sensitivity: float) -> float:
+    """Sums of squares near this one that differ by less are the same."""
+    noise = 4.0 * value_error(s, search, value) + search.noise**2
+    rounding = _ZERO * sensitivity if sensitivity < math.inf else 0.0
+    return _SAME * negligible_share(s) * value + noise + rounding
+
+
+@helper
+def _is_structured(s: State, descent: Descent) -> bool:
+    """Whether successive residuals are correlated."""
+    residuals, count, total = descent.iterate.responses, s.reduction.count, 0.0
+    for i in range(1, count):
+        total += residuals[i - 1] * residuals[i]
+    return abs(total) > _CORRELATED * descent.iterate.value / math.sqrt(count)
