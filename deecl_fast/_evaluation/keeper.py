@@ -117,6 +117,7 @@ class FolderKeeper:
     def removing_lost_attempts(self) -> Iterator[None]:
         """First those that a kill has kept from the checkpoint, and last any that never arrived."""
         if self._is_resumed:
+            folders.remove_hidden_folders(self._root, self._run)
             self._remove_unlisted(folders.CANDIDATE, folders.RUNNING)
         try:
             yield

@@ -40,7 +40,8 @@ class Tag(NamedTuple):
     state: str = RUNNING
 
     def write(self, folder: Path) -> None:
-        (folder / TAG).write_text(json.dumps(self._asdict()), encoding="utf-8")
+        (draft := folder / f"{TAG}.new").write_text(json.dumps(self._asdict()), encoding="utf-8")
+        draft.replace(folder / TAG)
 
 
 def tag_of(folder: Path) -> Tag | None:
@@ -73,8 +74,6 @@ class Folder:
                 _lock_file(path).unlink(missing_ok=True)
             finally:
                 self._cleanup.callback(self._remove_unless_kept)
-            if self._root:
-                self.tag.write(path)
         return path
 
     def _make(self) -> Path:
@@ -82,14 +81,25 @@ class Folder:
         if self._root is None:
             (path := _temporary_root() / f"deecl-{name}-{secrets.token_hex(6)}").mkdir(mode=0o700)
             return path
-        for attempt in itertools.count(1):
-            path = self._root / (name if attempt == 1 else f"{name}-{attempt}")
-            if self._supersedes(path):
-                remove(path)
-            with contextlib.suppress(FileExistsError):
-                path.mkdir(parents=True)
-                break
-        return path
+        (draft := _hidden(self._root, self.tag.run)).mkdir(parents=True)
+        try:
+            self.tag.write(draft)
+            names = itertools.chain([name], (f"{name}-{k}" for k in itertools.count(2)))
+            return next(self._root / one for one in names if self._takes(draft, self._root / one))
+        finally:
+            _empty_and_remove(draft)
+
+    def _takes(self, draft: Path, path: Path) -> bool:
+        if self._supersedes(path):
+            remove(path)
+        try:
+            if is_free := not os.path.lexists(path):
+                draft.rename(path)
+        except OSError:
+            if not os.path.lexists(path):
+                raise
+            return False  # another run has been quicker
+        return is_free
 
     def _supersedes(self, folder: Path) -> bool:
         """A run evaluates an id again only if a kill has lost the first value."""
@@ -111,11 +121,30 @@ class Folder:
 
 
 def remove(folder: Path) -> None:
-    """As far as we can. It follows no link, and a kill leaves the rest with its tag."""
+    """As far as we can. It follows no link."""
+    with contextlib.suppress(OSError):  # Windows may refuse
+        if tag := tag_of(folder):
+            folder = folder.rename(_hidden(folder.parent, tag.run))
+    _empty_and_remove(folder)
+
+
+def remove_hidden_folders(root: Path | None, run: int) -> None:
+    """Those that a kill has caught while this run was making or removing them."""
+    for folder in (root or _temporary_root()).glob(f".deecl-{run}-*"):
+        _empty_and_remove(folder)
+
+
+def _hidden(root: Path, run: int) -> Path:
+    """A folder comes and goes under such a name, so that none is ever seen without its tag."""
+    return root / f".deecl-{run}-{secrets.token_hex(6)}"
+
+
+def _empty_and_remove(folder: Path) -> None:
     with contextlib.suppress(OSError):
         if not folder.is_symlink():
-            for entry in sorted(os.scandir(folder), key=lambda entry: entry.name == TAG):
-                _remove_entry(entry)
+            for entry in [*os.scandir(folder)]:
+                with contextlib.suppress(OSError):
+                    _remove_entry(entry)
             folder.rmdir()
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,11 +11,12 @@ import numpy as np
 
 from .._checks import listed
 from ..kernels.support.structs import Floats
-from .printed_cells import is_number, names_of
+from .printed_cells import is_number, names_of, starts_with_number
 from .rows import Dialect, TableError
 from .tables import TITLE_LINES, Block, Table, find_column, folded, is_blank, split_row
 
 _DIALECTS = [Dialect(delimiter) for delimiter in ";\t|, "]  # a comma may be a decimal mark
+_COMMENT = re.compile(r"[\ufeff \t]*#(?!N/A|[A-Z/0]+[!?])")  # not a spreadsheet's error
 _SIGMA = ("sigma", "\N{GREEK SMALL LETTER SIGMA}")
 
 
@@ -39,6 +41,8 @@ class DataTable(Table):
             if found := _as_data(line) or self._as_first_row(line, head[before - 1 : before]):
                 dialect, width = found
                 self._titles = _titles(head[:before], dialect, width)
+                if self._titles and is_number(self._titles[-1][1]):  # it is a row with a slip
+                    before, self._titles = before - 1, self._titles[:-1]
                 return before, before, dialect, self._titles[0] if self._titles else [""] * width
         raise TableError("it has no row with an abscissa and a measurement")
 
@@ -56,7 +60,8 @@ class DataTable(Table):
         """Without comments. Cells that are missing at the end of a row are blank."""
         size = len(self.header)
         for line, row in super().rows(size if self.dialect.delimiter == " " else 1):
-            if is_blank(row[0]) or not row[0].startswith("#"):
+            row[0] = row[0].lstrip("\ufeff")
+            if not _COMMENT.match(row[0]):
                 yield line, row[:size] + [""] * (size - len(row))
 
     def positions(self, names: Sequence[str]) -> list[int] | None:
@@ -71,7 +76,7 @@ class DataTable(Table):
 
 def _as_data(line: str) -> tuple[Dialect, int] | None:
     """How it is split, and into how many cells, if it is a row of data."""
-    if line.lstrip("\ufeff \t").startswith("#"):
+    if _COMMENT.match(line):
         return None
     splits = [(dialect, split_row(line, dialect)) for dialect in _DIALECTS]
     kinds = [[is_number(cell) for cell in cells if not is_blank(cell)] for _, cells in splits]
@@ -92,7 +97,7 @@ def _titles(lines: Sequence[str], dialect: Dialect, width: int) -> list[list[str
     """The lines right above the data that may name its columns, from the top."""
     titles: list[list[str]] = []
     for line in reversed(lines):
-        if titles and line.startswith("#") and not lines[-1].startswith("#"):
+        if titles and _COMMENT.match(line) and not _COMMENT.match(lines[-1]):
             break
         cells = split_row(line, dialect)
         if dialect.delimiter == " ":
@@ -131,6 +136,7 @@ def _positions(table: DataTable, chunks: Sequence[Block], names: Sequence[str]) 
         for k in range(len(table.header))
         if not all(is_blank(cell) for chunk in chunks for cell in chunk.columns[k])
     ]
+    filled[2:] = [k for k in filled[2:] if not _are_remarks(chunks, k)]
     if filled[:1] == [0] and len(filled) > 2 and _is_index(table.header):
         del filled[0]
     if len(names) > 1 and (named := table.positions(names)):
@@ -146,7 +152,13 @@ def _positions(table: DataTable, chunks: Sequence[Block], names: Sequence[str]) 
             f"its columns must be abscissa, measurement and perhaps sigma, but it has {found}; "
             "remove any others, or name those in --columns"
         )
+    if find_column(table.header, "sigma") == filled[0] and len(filled) == 3:
+        raise TableError("its sigma must be the third column; or name its columns in --columns")
     return filled
+
+
+def _are_remarks(chunks: Sequence[Block], k: int) -> bool:
+    return not any(starts_with_number(cell) for chunk in chunks for cell in chunk.columns[k])
 
 
 def _is_index(header: Sequence[str]) -> bool:

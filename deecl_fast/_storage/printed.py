@@ -27,7 +27,7 @@ class MissingColumn(TableError):
 class PrintedTable(TableReader):
     """Rows of one width. It holds only the first and the last, and reads the others anew."""
 
-    dialect = Dialect(" ")
+    dialect, _doubts_dots = Dialect(" "), False
 
     def __init__(self, scan: "_Scan", line: int, cells: list[str], above: Sequence[str]) -> None:
         super().__init__()
@@ -35,10 +35,30 @@ class PrintedTable(TableReader):
         self.first_line = self.last_line = line
         self.first = self._previous = self.last = cells
         self.header = [f"column {k}" for k in range(self.width)]
+        self.has_labels = not is_number(cells[0])
+        self._delimiter: str | None = None
         self.flaw = ""  # which matters only if this table is the one to be read
 
     def add(self, line: int, cells: list[str]) -> None:
         self._previous, self.last, self.last_line = self.last, cells, line
+
+    def note_delimiter(self, line: str) -> None:
+        """Whether its last row, which is this line, needs nothing but `str.split`."""
+        plain = (mark for mark in (None, ",") if [*map(str.strip, line.split(mark))] == self.last)
+        self._delimiter = next(plain, "\0")
+
+    def takes_plainly(self, number: int, line: str) -> bool:
+        """A short cut for most rows, which is several times as quick."""
+        cells = line.split(self._delimiter)
+        if is_row := len(cells) == self.width > 1 and cells[0].strip(" .+-")[:1].isdigit():
+            self.add(number, cells)
+        return is_row
+
+    def without_remark(self, cells: list[str]) -> list[str]:
+        """A whole row of numbers may have words after it, such as "converged"."""
+        row, rest = cells[: self.width], cells[self.width :]
+        has_remark = rest and not is_number(rest[0]) and all(map(is_number, row))
+        return row if has_remark and self.width > 1 else cells
 
     def rows(self, width: int = 0) -> Iterator[tuple[int, list[str]]]:
         for table in self._scan.tables(until=self.last_line):
@@ -100,13 +120,19 @@ class _Scan:
         table, above = None, collections.deque[str](maxlen=_ABOVE)
         is_adjacent, mentioned_at = False, -_ABOVE
         for number, line in enumerate(itertools.islice(self._lines(), until), 1):
-            is_near_header = number - mentioned_at <= _ABOVE
-            may_be_row = starts_with_number(line) or is_adjacent or is_near_header
-            cells = cells_of(line) if may_be_row or (table and _has_labels(table)) else []
+            if is_adjacent and table and table.takes_plainly(number, line):
+                yield table
+                continue
+            expects_row = (
+                is_adjacent or number - mentioned_at <= _ABOVE or (table and table.has_labels)
+            )
+            cells = cells_of(line) if expects_row or starts_with_number(line) else []
+            cells = table.without_remark(cells) if table else cells
             if table and is_adjacent and len(cells) == table.width and _is_like(cells, table):
                 table.add(number, cells)
             elif cells and (is_numeric(cells) or self._is_labelled(cells, table, above)):
                 table = self._table_for(number, cells, table, above, is_adjacent)
+                table.note_delimiter(line)
             else:
                 is_adjacent = False
                 if not line.isspace():
@@ -124,7 +150,7 @@ class _Scan:
         kinds = [*map(is_number, cells)]
         if not any(kinds) or any(cell.endswith((":", "=")) for cell in cells):
             return False
-        if table and kinds == [*map(is_number, table.last)]:
+        if table and kinds == [is_number(cell.strip()) for cell in table.last]:
             return True
         headers = _headers(filter(self.mentions, above), len(cells))
         places = (find_column(names, name) for names in headers for name in self._names)
@@ -153,10 +179,6 @@ class _Scan:
 
 def _headers(lines: Iterable[str], width: int) -> list[list[str]]:
     return [names for line in lines if (names := names_of(line, width))]
-
-
-def _has_labels(table: PrintedTable) -> bool:
-    return not is_number(table.last[0])
 
 
 def _is_like(cells: list[str], table: PrintedTable) -> bool:

@@ -4,7 +4,7 @@ import re
 
 _DIGITS = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[edq][-+]?\d+|[-+]\d{3})?"
 _NUMBER = re.compile(rf"(?i)[-+−]?(?:{_DIGITS}|nan(?:\(\w*\))?|inf(?:inity)?)")
-_START = re.compile(r"""(?i)[\s(\[|"]*[-+−]?(?:\.?\d|nan\b|inf(?:inity)?\b)""")
+_START = re.compile(r"""(?i)[\s(\[|"]*(?:\*+\s*)?[-+−]?(?:\.?\d|nan\b|inf(?:inity)?\b)""")
 _PUNCTUATION = re.compile(r"""[,;|()\[\]"#%]""")
 _BRACKETS = re.compile(r"(?<![nN][aA][nN])\(|(?<!\(ind)\)|[\[\]\"]")
 _DECIMAL_COMMA = re.compile(r"(?i)[^,]*|[-+−]?\d+,\d+(?:[ed][-+]?\d+)?")
@@ -26,7 +26,9 @@ def starts_with_number(line: str) -> bool:
 def is_numeric(cells: list[str]) -> bool:
     """Whether they are a row by themselves. Fortran prints stars for a number that does not fit."""
     count = sum(is_number(cell) or not cell.strip("*") for cell in cells)
-    return is_number(cells[0]) and 2 * count > len(cells)
+    if is_number(cells[0]):
+        return 2 * count > len(cells)
+    return count == len(cells) and is_number(cells[-1])
 
 
 def cells_of(line: str) -> list[str]:
@@ -37,6 +39,7 @@ def cells_of(line: str) -> list[str]:
         return line.split()
     if _COMMENT.match(line):
         return []
+    line = re.split(r"\s#\s", line)[0]
     line = _BRACKETS.sub(" ", line).strip().strip("|").rstrip(";, \t")
     if ";" in line or "|" in line:
         return [*map(str.strip, re.split("[;|]", line))]

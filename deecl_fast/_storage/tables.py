@@ -73,6 +73,7 @@ class TableReader(abc.ABC):
 
     header: list[str]
     dialect: Dialect
+    _doubts_dots = True  # which in a person's table may part thousands
 
     def __init__(self) -> None:
         # For each decimal mark, the first cell that proves it, and the first that may not be one.
@@ -97,7 +98,9 @@ class TableReader(abc.ABC):
             if "_" not in joined:
                 values = np.array(list(map(float, cells)))
                 lacks_proof = "." in joined and "." not in self._proofs
-                if lacks_proof or ("." not in self._doubts and _THREE_PLACES.search(joined)):
+                if self._doubts_dots and (
+                    lacks_proof or ("." not in self._doubts and _THREE_PLACES.search(joined))
+                ):
                     self._each(chunk, k)
                 return values, np.zeros(len(cells), bool)
         found = self._each(chunk, k)

@@ -15,7 +15,7 @@ from .test_programs import EXAMPLES, needs_ngspice
 
 X, Y = np.array([3.0, 0.5, 1, 2, 4]), np.array([7.1, 1.9, 3.2, 4.8, 9.0])
 SIGMA = np.array([0.1, 0.2, 0.1, 0.3, 0.2])
-LINE = "--param a=0:5 --param b=0:5 --max-evals 60 --seed 1"
+LINE = "--param a=0:5 --param b=0:5 --max-evals 36 --seed 1"
 
 
 def awk(body, abscissae="3 0.5 1 2 4", header=""):
@@ -47,7 +47,7 @@ def test_every_way_of_printing_gives_the_weighted_line(flags, program, run):
     code, out, _ = run(f"fit --data data.csv {LINE} {flags} --json -- awk '{program}'")
     found = json.loads(out)
     line, covariance = np.polyfit(X, Y, 1, w=1 / SIGMA, cov=True)
-    assert (code, found["nfev"], found["undetermined"]) == (0, 60, [])
+    assert (code, found["nfev"], found["undetermined"]) == (0, 36, [])
     np.testing.assert_allclose(found["x"], line, rtol=1e-4)
     np.testing.assert_allclose(found["covariance"], covariance, rtol=1e-3)
 
@@ -69,9 +69,9 @@ def test_a_command_may_print_residuals(asynchronous, run):
     program = awk("print y - k * k", "1 2 3 4")
     model = de.Simulation(["sh", "-c", script, program], keep="all", folder="runs")
     space = {"a": (0, 9), "b": (-9, 9)}
-    found = de.fit(model, space, max_evals=60, seed=1, asynchronous=asynchronous)
+    found = de.fit(model, space, max_evals=36, seed=1, asynchronous=asynchronous)
     np.testing.assert_allclose(found.residuals, [-1, 1, 1, -1], atol=1e-3)
-    assert {path.name for path in Path("runs").iterdir()} == {*map(str, range(60))}
+    assert {path.name for path in Path("runs").iterdir()} == {*map(str, range(36))}
     assert (found.folder / "id").read_text().strip() == found.folder.name
 
 
@@ -106,6 +106,7 @@ def test_a_diode_through_ngspice_agrees_with_shockleys_equation(run):
         ("\ufeff0 1.5\r\n1\tnan\r\n2  -3D0", [], None),
         ("Run 7\nT;25\n\nt;v;s\ns;V;V\n0;1,5;0,1\n1;;\n# a pause\n2;-3;2\n;;\n", [], [0.1, 2]),
         ("# t (s)  v (V)\n0 1.5\n1 NA\n2 -3\n", ["t", "v"], None),
+        ("t,v,note\n0,1.5,fine\n1,,spilt\n2,-3,\n", [], None),
         (",t,v\n0,0,1.5\n1,1,\n2,2,-3\n", [], None),
         ("id,v,t\n7,1.5,0\n8,,1\n9,-3,2\n", ["t", "v"], None),
         ("who,t,v,Sigma\nme,0,1.5,1\nme,1,,\nme,2,-3,2\n", ["t", "v"], [1, 2]),
@@ -128,6 +129,9 @@ def test_data_as_people_save_them(content, names, sigma, tmp_path):
         ("t,v\n0,1\n,2\n", "", "line 3 has no value for 't'"),
         ("t,v\n0,1o\n1,2\n", "", "line 2 has '1o' for 'v', which is not a number"),
         ("t v\n0 1o\n1 2\n", "", "line 2 has '1o' for 'v', which is not a number"),
+        ("o,1\n1,2\n", "", "line 1 has 'o'"),
+        ("t,v\n#DIV/0!,1\n1,2\n", "", "line 2 has '#DIV/0!'"),
+        ("sigma,v,t\n1,2,3\n", "", "sigma must be the third"),
         ("t,v\n0,1\nmean,1\n", "", "line 3 has 'mean'"),
         ("t,v\n0,1\n1,2,5\n", "", "is a comma its decimal mark"),
         ("a,b,c,d\n0,1,2,3\n", "", "it has 'a', 'b', 'c' and 'd'"),

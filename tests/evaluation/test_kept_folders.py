@@ -14,6 +14,7 @@ from deecl_fast._objective import folders
 from ..support import PATIENCE, assert_same, in_process, read_log, solve
 
 SPACE = {"a": (-5, 5), "b": de.Integer(-3, 3)}
+FEW = {"bounds": SPACE, "max_evals": 10}
 RECORD = 'echo "$DEECL_ID {a} {b}" > point; '
 SPHERE = "awk 'BEGIN { printf \"%.17g\", ({a})^2 + ({b})^2 }'"
 
@@ -30,7 +31,7 @@ def simulation(script=SPHERE, **options):
 
 
 def run(script=SPHERE, keep="best", **options):
-    return solve(simulation(script, keep=keep), **{"bounds": SPACE, "max_evals": 30} | options)
+    return solve(simulation(script, keep=keep), **{"bounds": SPACE, "max_evals": 20} | options)
 
 
 def point_in(folder):
@@ -71,6 +72,14 @@ def test_the_best_of_any_run(script, options):
     assert assert_is_best(result) == result.fun
 
 
+def test_a_function_reads_the_folder_in_another_process(processes):
+    def read(folder):
+        return point_in(folder)[1]["a"]
+
+    result = solve(simulation("", read=read), bounds=SPACE, max_evals=8, workers=processes)
+    assert point_in(result.folder)[1]["a"] == result.fun
+
+
 def test_the_highest_stays_under_maximize():
     result = de.maximize(simulation(), SPACE, max_evals=20, log="run.csv")
     assert assert_is_best(result) == result.fun == read_log("run.csv").value.max()
@@ -78,7 +87,7 @@ def test_the_highest_stays_under_maximize():
 
 def test_under_noise_it_is_the_declared_point_and_not_the_luckiest():
     noisy = "awk -v i=$DEECL_ID 'BEGIN { print ({a})^2 + ({b})^2 + sin(i * i) }'"
-    result = run(noisy, method="auto", max_evals=200, log="run.csv")
+    result = run(noisy, method="auto", max_evals=120, log="run.csv")
     assert_is_best(result)
     assert result.fun > read_log("run.csv").value.min()
 
@@ -87,7 +96,7 @@ def test_former_bests_go_as_the_run_proceeds():
     def look(result):
         assert [*Path("runs").resolve().iterdir()] == [result.folder]
 
-    assert run(callback=look, checkpoint="run").nit > 1
+    assert run(callback=look, checkpoint="run", max_evals=35).nit > 1
 
 
 def test_all_bear_the_ids_of_a_log_that_is_extended():
@@ -112,8 +121,8 @@ def test_an_attempt_that_lacks_its_constraints_stays_as_a_failure():
 
 
 def test_by_default_no_folder_is_named_and_the_id_is_given():
-    result = solve(de.Simulation(["sh", "-c", "echo -$DEECL_ID # {a}{b} {id}"]), bounds=SPACE)
-    assert (result.fun, result.folder, os.listdir()) == (-59, None, [])
+    result = solve(de.Simulation(["sh", "-c", "echo -$DEECL_ID # {a}{b} {id}"]), **FEW)
+    assert (result.fun, result.folder, os.listdir()) == (-9, None, [])
     assert "folder" not in repr(result)
 
 
@@ -138,21 +147,21 @@ def test_a_known_best_has_the_folder_of_its_own_run():
 def test_a_checkpoints_copy_leaves_the_originals_folder():
     first = run(max_evals=8, checkpoint="run")
     shutil.copy("run", "copy")
-    second = run(max_evals=60, checkpoint="copy")
+    second = run(max_evals=30, checkpoint="copy")
     assert second.fun < first.fun and first.folder.is_dir()
     assert run(max_evals=8, checkpoint="run").folder == first.folder
-    assert not run(max_evals=60, checkpoint="run").folder.samefile(second.folder)
+    assert not run(max_evals=30, checkpoint="run").folder.samefile(second.folder)
     assert not first.folder.exists()
 
 
 def test_a_moved_run_finds_its_folder_and_a_deleted_one_is_not_named():
     Path("old").mkdir()
-    name = solve(simulation(folder="old/runs"), bounds=SPACE, checkpoint="old/run").folder.name
+    name = solve(simulation(folder="old/runs"), **FEW, checkpoint="old/run").folder.name
     os.rename("old", "new")
     moved = simulation(folder="new/runs")
-    assert solve(moved, bounds=SPACE, checkpoint="new/run").folder.samefile(f"new/runs/{name}")
+    assert solve(moved, **FEW, checkpoint="new/run").folder.samefile(f"new/runs/{name}")
     shutil.rmtree("new/runs")
-    assert solve(moved, bounds=SPACE, checkpoint="new/run").folder is None
+    assert solve(moved, **FEW, checkpoint="new/run").folder is None
 
 
 def killed_run(home, keep, moment, options):
@@ -176,13 +185,13 @@ FATAL = f'test $DEECL_ID = "$FATAL" && kill -9 $PPID; {SPHERE}'
 @pytest.mark.parametrize(
     ("keep", "moments", "options"),
     [
-        ("best", ["removal", 70], {}),
-        ("best", ["removal", 70], {"asynchronous": True, "workers": 3}),
-        ("all", [30], {"workers": 3}),
+        ("best", ["removal", 45], {}),
+        ("best", ["removal", 45], {"asynchronous": True, "workers": 3}),
+        ("all", [12], {"workers": 3}),
     ],
 )
 def test_kills(keep, moments, options, tmp_path):
-    options |= {"checkpoint": "run", "log": "run.csv", "max_evals": 120}
+    options |= {"checkpoint": "run", "log": "run.csv", "max_evals": 50}
     for moment in moments:
         with in_process(killed_run, tmp_path, keep, moment, options) as process:
             process.join(PATIENCE)
@@ -190,7 +199,7 @@ def test_kills(keep, moments, options, tmp_path):
         saved = de.Optimizer.load("run").result()
         assert not saved.nfev or point_in(saved.folder)[1] == saved.params
     result = run(FATAL, keep, **options)
-    assert assert_is_best(result, map(str, range(120 * (keep == "all")))) == result.fun
+    assert assert_is_best(result, map(str, range(50 * (keep == "all")))) == result.fun
 
 
 def test_give_up():

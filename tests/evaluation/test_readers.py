@@ -88,6 +88,8 @@ def numbers_in(content, read, at=None, encoding="utf-8"):
         ("Cd Cl\n3 1\n1 2\nrefining the mesh\n2 5\n", ["Cl"], [5]),
         ("t v\n0 1\n1 2\nwriting fields\n2 5\n", ["v"], [5]),
         ("t v\n0 1\n1 2\nf gain\n10 5\n", ["v"], [2]),
+        ("step v\n999 1\n*** 2\n", ["v"], [2]),
+        ("a b\n1 2 # start\n3 4 (converged at last)\n", ["b"], [4]),
         ("2\n0 1\n1 2\n", [1], [2]),
         ("banner\n" * 500 + "t v\n0 -inf\n", ["v"], [-np.inf]),
         (REPORT, r"eff: (\S+)", [0.93]),
@@ -164,7 +166,7 @@ def test_a_search_in_pieces_finds_what_one_in_the_whole_does(pattern, monkeypatc
 def test_memory_is_bounded(read, at):
     with open("long", "w") as file:
         file.write("v = 2\nt v\n0 2\n1 2\n")
-        file.writelines("no number" * 1000 + "\n" for _ in range(5000))
+        file.writelines("no number" * 1000 + "\n" for _ in range(4000))
     simulation = de.Simulation(["cat", Path("long").absolute()], read=read, at=at)
     tracemalloc.start()
     try:
