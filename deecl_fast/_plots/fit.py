@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from .style import BLUE, COLOURS, RED
+from .style import BLUE, COLOURS, RED, new_figure
 
 _MOST_BARS = 300  # points, beyond which error bars would hide the data
 _MOST_VECTOR_DOTS = 5000
@@ -20,7 +20,7 @@ def fit_figure(along: NDArray[Any], tables: dict[str, NDArray[Any]], is_weighted
 
     Each is a matrix with a row for each curve, like `along`, and may be complex.
     """
-    figure = Figure(figsize=(7, 5 if "data" in tables else 3), layout="constrained")
+    figure = new_figure(7, 5 if "data" in tables else 3)
     ratios = [3, 1] if "data" in tables else [1]
     panels = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
     curves = [*_curves(along, tables)]

@@ -33,6 +33,7 @@ from .._workers.pool import SLOW
 _GRACE = 2.0  # seconds for which a failed run waits for the values in flight
 _CALLBACK_GAP = 200  # the most evaluations of a local search between two callbacks
 _LEAST_CALLBACKS = 4  # in a small budget
+_SHORT_FIT = 30  # evaluations for each variable
 
 Callback = Callable[[], Any]
 
@@ -117,6 +118,8 @@ class Driver:
         if first is not None and (id := self.recorder.next_trial()) is not None:
             self.recorder.screen([id])
             self.recorder.tell(id, first)
+            if self._log:
+                self._log.flush()  # the checkpoint's first snapshot must know of that row
         self.evaluator = choose_evaluator(self.recorder, objective, controls.workers)
         if isinstance(self.evaluator, Dispatcher):  # whose workers must be ended
             stack.enter_context(deferred_termination())
@@ -269,7 +272,9 @@ class Driver:
 
 
 def _local_gap(search: Search) -> int:
-    return min(_CALLBACK_GAP, math.ceil(search.max_evals / _LEAST_CALLBACKS))
+    """A fit may end by itself long before its budget."""
+    least = _SHORT_FIT * search.setup.space.dim if search.setup.open_ended else search.max_evals
+    return min(_CALLBACK_GAP, math.ceil(least / _LEAST_CALLBACKS))
 
 
 def _callback_gap(search: Search) -> int:

@@ -17,6 +17,8 @@ from ..kernels.support.structs import Floats
 from .assembly import compiled
 from .evaluation import Evaluation, total_violation
 
+_REDUCED = (Reduction._numba_type_, types.float64[::1])  # making a type takes 20 microseconds
+
 
 @dataclass(frozen=True, eq=False)
 class Outputs:
@@ -78,7 +80,7 @@ class Outputs:
         if self.count:
             row = np.zeros(padded(self.count))
             row[: self.count] = outputs[: self.count]
-            reduce = compiled(kernels.reduce, (Reduction._numba_type_, types.float64[::1]))
+            reduce = compiled(kernels.reduce, _REDUCED)
             evaluation.value = reduce.entry_point(self._reduction, row)
             evaluation.vector = row[: self.count]
         else:

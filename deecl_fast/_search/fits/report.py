@@ -111,7 +111,8 @@ def _number(value: Any, error: float = math.nan) -> str:
     if not (0 < error < math.inf and value):
         return f"{value:.6g}"
     last_place = _exponent(error, 2) - 1
-    digits = _exponent(round(value, -last_place) or value) - last_place + 1
+    value = round(value, -last_place) if abs(value) > 10 * error else value
+    digits = _exponent(value) - last_place + 1
     return _with_digits(value, min(max(digits, 2), 12))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ... import _checks
+from ..._text import html_table
 from ...kernels.support.structs import Floats
 from ..result import Result
 from . import report
@@ -60,6 +61,10 @@ class Fit(Result):
         tables = {"residuals": self.residuals, **self._curves}
         tables = {name: by_curve(array) for name, array in tables.items()}
         return fit_figure(by_curve(along), tables, self._findings.has_sigma)
+
+    def _repr_html_(self) -> str:
+        notes = [("", note) for note in report.remarks(self)]
+        return html_table([(report.heading(self),), *report.table(self), *notes])
 
     def __repr__(self) -> str:
         return report.text(self)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.auto.least_squares.minima import Minima
 from ...kernels.engine.state import State
 from ...kernels.fits import state as kernels
 from ...kernels.fits.state import Uncertainty
@@ -32,11 +33,9 @@ def as_fit(result: Result, state: State, layout: Layout, space: Space, outputs: 
     rank = part.rank if is_measured else int((~is_fixed & ~is_discrete).sum())
     estimated = rank + int(is_discrete.sum())
     rivals, points = None, np.empty((0, dim))
-    if "Minima" in layout.parts:
+    if Minima.key() in layout.parts:
         reach = _reach(result.fun, part, outputs, estimated, data_count - estimated)
-        values, points = _alternatives(
-            state, part, state.neighbour(*layout.parts["Minima"]), space, *reach
-        )
+        values, points = _alternatives(state, part, layout.part(state, Minima), space, *reach)
         rivals = [*zip(values.tolist(), map(space.values, points), strict=True)]
     findings = Findings(
         labels=space.labels,
@@ -117,7 +116,7 @@ def _reach(
 
 
 def _alternatives(
-    state: State, part: Uncertainty, minima: Any, space: Space, rise: float, radius: float
+    state: State, part: Uncertainty, minima: Minima, space: Space, rise: float, radius: float
 ) -> tuple[Floats, Floats]:
     """Their values and points. A variable that the data do not fix cannot tell minima apart."""
     dim, population = space.dim, state.population
