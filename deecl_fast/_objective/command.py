@@ -22,6 +22,7 @@ from .templates import MOST_BYTES, fill, names_in
 from .workplace import CommandError, Workplace
 
 _SCRIPT = re.compile(r"(?i)[^-].*\.(py|r|jl|m|sh|bash|ps1|pl|rb|js|lua|tcl|jar)")
+_OPTION = re.compile(r"([\w-]+=)(.+)")
 _CMD_SYNTAX = re.compile(r'["%!^&|<>\r\n]')
 _LONG_AGO = 10**18  # nanoseconds since 1970
 
@@ -60,6 +61,8 @@ class Command:
 
     def _in_copy(self, word: str) -> str:
         """A path into a template's folder means the copy, lest the program work on the original."""
+        if (option := _OPTION.fullmatch(word)) and os.path.isabs(option[2]):
+            return option[1] + self._in_copy(option[2])
         is_path = os.path.dirname(word) or _SCRIPT.fullmatch(word)
         if is_path and word not in self.templates:
             path = os.path.expanduser(word)

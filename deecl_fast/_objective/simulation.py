@@ -212,7 +212,7 @@ class Simulator:
         """Within a run, the point is followed by the run's number and its own id."""
         space, outputs = self._objective.space, self._objective.outputs
         x, (run, id) = row[: space.dim], map(int, row[space.dim :].tolist() or (0, 0))
-        params = space.params(x) or space.values(x)
+        params, state = space.params(x) or space.values(x), self._state_if_kept
         folder = Folder(self._root, Tag(run, id, key_of(x).hex()))
         place = Workplace(self._supervisor, self._timeout, self._variables, folder)
         with contextlib.closing(place):
@@ -220,8 +220,8 @@ class Simulator:
             evaluation = self._interruptions.guard(lambda: _evaluated(work, self._objective, x))
             if evaluation.failure and isinstance(evaluation.failure.error, CommandError):
                 place.keep(folders.FAILED)
-            elif self._state_if_kept and not evaluation.failure:
-                place.keep(self._state_if_kept)
+            elif not evaluation.failure and (state == folders.KEPT or (state and run)):
+                place.keep(state)  # outside a run, nothing would pick the best
                 evaluation.folder = str(place.folder)
         return evaluation
 

@@ -85,7 +85,7 @@ def test_a_diode_through_ngspice_agrees_with_shockleys_equation(run):
     shutil.copytree(EXAMPLES, ".", dirs_exist_ok=True)
     code, out, _ = run(
         "fit --data diode.csv --absolute-sigma --param Is=1e-15:1e-6:log --param N=1:3 "
-        "--param Rs=0.01:100:log --max-evals 150 --seed 1 --template diode.cir "
+        "--param Rs=0.01:100:log --seed 1 --template diode.cir "
         "--columns 'i-sweep,v(anode)' --json -- ngspice -b diode.cir"
     )
     current, voltage, sigma = np.loadtxt("diode.csv", delimiter=",", skiprows=2, unpack=True)

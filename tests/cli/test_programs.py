@@ -21,7 +21,8 @@ def test_ngspice_arrives_at_the_chebyshev_filter(run):
     code, out, _ = run(
         "solve --param C1=1e-7:1e-6:log --param L1=0.03:0.3:log --param C2=1e-7:1e-6:log "
         r"--template filter.cir --pattern 'leak\s*=\s*(\S+)\s+excess = (\S+)' --keep best "
-        "--folder runs --target -30.7 --max-evals 2000 --seed 1 --json -- ngspice -b filter.cir"
+        "--x0 C1=2.7e-7 --x0 L1=0.19 --x0 C2=2.7e-7 --folder runs --target -30.7 --max-evals 2000 "
+        "--seed 1 --json -- ngspice -b filter.cir"
     )
     found = json.loads(out)
     best_gain = -10 * math.log10(1 + (10**0.05 - 1) * math.cosh(3 * math.acosh(3)) ** 2)

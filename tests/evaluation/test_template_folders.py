@@ -48,6 +48,7 @@ def test_a_large_mesh_is_not_held_and_may_have_a_variable(case):
     mesh = b"1000{0}\n" + b"(0.125 0.25 \xb0 0.5)\r\n" * 1_500_000
     (case / "points").write_bytes(mesh)
     (case / "field").write_bytes(mesh + b"inlet {b:.1f};")
+    solve(lambda p: 0, bounds={"a": (0, 1)}, max_evals=1)  # loads the kernels
     tracemalloc.start()
     simulation = de.Simulation(["cat", "case/system/input"], templates=case, keep="best")
     result = solve(simulation, bounds={"a": (0, 1), "b": (2, 2)}, max_evals=2)
@@ -73,11 +74,11 @@ def test_a_program_cannot_change_the_originals(case):
     for name, target in links.items():
         (case / name).symlink_to(target)
     (case / "run.sh").write_text(
-        'echo x >> "$1/plain"; cd "${0%/*}"; for f in mesh/points table relative absolute '
-        "roundabout result; do echo x >> $f; done; echo 1"
+        'echo x >> "${1#--case=}/plain"; cd "${0%/*}"; for f in mesh/points table relative '
+        "absolute roundabout result; do echo x >> $f; done; echo 1"
     )
     before = contents(Path("work"))
-    copy = attempt(["sh", "work/case/run.sh", case.absolute()], [case]) / "case"
+    copy = attempt(["sh", "work/case/run.sh", f"--case={case.absolute()}"], [case]) / "case"
     assert contents(Path("work")) == before
     assert (copy / "plain").read_text() == "original" + "x\n" * 4
     assert (copy / "mesh/points").read_text() == "originalx\n" and (copy / "not-yet").exists()
