@@ -1,5 +1,6 @@
 """`read` and `at`: output as programs write it."""
 
+import contextlib
 import io
 import re
 import shutil
@@ -13,7 +14,10 @@ import pytest
 import deecl_fast as de
 from deecl_fast._objective import patterns
 from deecl_fast._objective.curves import interpolate
+from deecl_fast._objective.function import Objective
 from deecl_fast._objective.output import Output
+from deecl_fast._search.bounds import parse_space
+from deecl_fast._search.outputs import Outputs
 from deecl_fast._storage import text
 
 from ..support import solve
@@ -189,6 +193,17 @@ def test_a_function_reads_the_folder():
     assert "read failed with ZeroDivisionError" in Path("run.csv").read_text()
     [kept] = Path().glob("deecl-0-*")
     assert (kept / "result").read_text() == "0\n"
+
+
+def test_several_objectives_come_before_the_constraints():
+    def evaluation(line):
+        simulation, outputs = de.Simulation(["echo", line]), Outputs(shape=(2,))
+        objective = Objective(simulation, (), parse_space([(0, 1)]), outputs=outputs)
+        with contextlib.closing(objective):
+            return objective(np.array([0.5]))
+
+    assert evaluation("{x0} 2 -1").outputs == (0.5, 2, -1)
+    assert "it has 1 number, but there are 2 objectives" in evaluation("{x0}").error
 
 
 def test_a_resume_notices_another_read():
