@@ -183,3 +183,11 @@ def test_a_time_out_on_a_cluster(client, tmp_path):
 
     result = solve(de.Simulation(fun, timeout=1), workers=client, asynchronous=True)
     assert (result.nfev, result.nfailed) == (59, 1)
+
+
+def test_many_fits_of_a_python_model(client):
+    t = np.linspace(0, 1, 8)
+    settings = {"bounds": [(-9, 9)], "data": np.outer(np.arange(6), t) + 0.01, "seed": 1}
+    fits = de.fit_many(lambda p: p[0] * t, workers=client, **settings)
+    np.testing.assert_equal(vars(fits), vars(de.fit_many(lambda p: p[0] * t, **settings)))
+    np.testing.assert_allclose(fits.x[:, 0], np.arange(6), atol=0.02)
