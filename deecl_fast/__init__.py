@@ -15,7 +15,9 @@ from ._run.fit import fit
 from ._run.fit_many import fit_many
 from ._run.minimize import maximize, minimize
 from ._run.optimizer import Optimizer, Trial
+from ._run.pareto import pareto
 from ._search.fits.result import Fit
+from ._search.fronts.front import Front
 from ._search.outcome import Outcome
 from ._search.result import Result, Status
 from ._search.variables import Choice, Integer, Real
@@ -30,6 +32,7 @@ __all__ = [
     "CheckpointError",
     "Choice",
     "Fit",
+    "Front",
     "Integer",
     "Optimizer",
     "Outcome",
@@ -47,6 +50,7 @@ __all__ = [
     "maximize",
     "methods",
     "minimize",
+    "pareto",
     "problems",
     "run_study",
 ]

@@ -15,7 +15,7 @@ from .engine.state import Random, State
 from .support.jit import inline, kernel
 from .support.lanes import LANES, fma
 from .support.memory import load, store
-from .support.structs import Part, Setting, struct
+from .support.structs import Floats, Part, Setting, struct
 
 
 @struct
@@ -49,20 +49,26 @@ class Elite(Part):
 @kernel
 def propose(s: State, search: ChaoticSearch, elite: Elite) -> bool:
     """x[I] + K (x[E] - x[I]), for a random member I and a fresh elite E at each step."""
-    x, trial = s.population.x, s.batch.x
     if s.progress.step == 0:
         _begin(s, search, elite)
     elif is_over(s, search):
         return False
-    i, e = search.member, s.population.order[index(s.random, elite.size)]
+    e = s.population.order[index(s.random, elite.size)]
+    return offer_step(s, elite, search.member, s.population.x, e)
+
+
+@inline
+def offer_step(s: State, elite: Elite, i: int, leaders: Floats, e: int) -> bool:
+    """From member i toward row e of the leaders."""
+    x, trial = s.population.x, s.batch.x
     if elite.per_coordinate:
         for j in range(s.box.dim):
-            trial[0, j] = x[i, j] + elite.k * (x[e, j] - x[i, j])
+            trial[0, j] = x[i, j] + elite.k * (leaders[e, j] - x[i, j])
             elite.k = logistic(s.random, elite.k)
     else:
         for j in range(0, x.shape[1], LANES):
             start = load(x, (i, j))
-            store(trial, (0, j), fma(elite.k, load(x, (e, j)) - start, start))  # as above
+            store(trial, (0, j), fma(elite.k, load(leaders, (e, j)) - start, start))  # as above
         elite.k = logistic(s.random, elite.k)
     if not is_in_box(s.box, trial, 0):  # by rounding alone
         repair(s, 0, i)

@@ -28,7 +28,7 @@ LAYERS = [
     ["methods"],
     ["_introspection", "_plots"],
     ["_checks", "_memory", "_signals", "_text", "_version"],
-    ["kernels.fits"],
+    ["kernels.fits", "kernels.pareto"],
     ["kernels.auto", "kernels.functions"],
     ["kernels.variants"],
     ["kernels"],
@@ -84,4 +84,4 @@ def test_importing_loads_no_optional_or_slow_library():
     code = "import sys, deecl_fast; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     slow = {"scipy.optimize", "scipy.stats", "matplotlib", "tqdm", "loky", "distributed", "sqlite3"}
-    assert "numba" in loaded and not {*slow, "asyncio"} & set(loaded)
+    assert "numba" in loaded and not {*slow, "asyncio", "moocore"} & set(loaded)

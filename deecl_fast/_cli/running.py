@@ -10,7 +10,10 @@ from collections.abc import Callable, Iterator
 from time import perf_counter
 from typing import Any, Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from .. import methods
+from .._search.fronts.front import Front
 from .._search.result import Result
 from .._search.variables import label
 from ..problems import Problem
@@ -106,6 +109,13 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int) else label(value)
 
 
+def _plain_params(params: Any) -> Any:
+    """Of one point, or of each point of a front."""
+    if isinstance(params, list):
+        return [*map(_plain_params, params)]
+    return params and {name: _plain(value) for name, value in params.items()}
+
+
 def as_json(report: Report[Result], **more: Any) -> str:
     problem, result = report.problem, report.result
     fields = {
@@ -113,9 +123,10 @@ def as_json(report: Report[Result], **more: Any) -> str:
         "dim": problem.dim,
         "method": report.method.name,
         "seed": result.seed,
-        "fun": _plain(result.fun),
+        **({"objectives": result.objectives} if isinstance(result, Front) else {}),
+        "fun": _plain(np.asarray(result.fun).tolist()),
         "x": result.x.tolist(),
-        "params": result.params and {name: _plain(v) for name, v in result.params.items()},
+        "params": _plain_params(result.params),
         "violation": _plain(result.violation),
         "info": result.info and json.loads(json.dumps(result.info), parse_constant=lambda _: None),
         "folder": result.folder and str(result.folder),

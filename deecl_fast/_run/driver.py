@@ -29,6 +29,7 @@ from .._storage.log import Log, open_log, parse_log
 from .._storage.memory_log import MemoryLog
 from .._workers import parse_workers
 from .._workers.pool import SLOW
+from ..kernels.pareto.archive import Archive
 
 _GRACE = 2.0  # seconds for which a failed run waits for the values in flight
 _CALLBACK_GAP = 200  # the most evaluations of a local search between two callbacks
@@ -203,7 +204,10 @@ class Driver:
 
     def _show_progress(self) -> None:
         population, failed = self.search.state.population, self.search.tally.failed
-        notes = [f"best={self.search.best_value:.6g}"]
+        if self.search.setup.outputs.objectives:
+            notes = [f"front={self.search.part(Archive).count}"]
+        else:
+            notes = [f"best={self.search.best_value:.6g}"]
         notes += ["infeasible"] if 0 < population.violation[-1] < math.inf else []
         notes += [f"failed={failed}"] if failed else []
         self._bar.set_postfix_str(", ".join(notes), refresh=False)
@@ -263,12 +267,15 @@ class Driver:
             with contextlib.suppress(Exception):
                 self.evaluator.salvage(_GRACE if isinstance(error, Exception) else 0.0)
         finally:
-            with contextlib.suppress(Exception):
-                object.__setattr__(error, "deecl_result", self.search.result(Status.INTERRUPTED))
             try:
+                self.search.advance()
                 self._save_last()
             except RuntimeWarning as warning:  # where warnings are errors
                 error.add_note(str(warning))
+            finally:  # only now, so that the result knows of the log's latest rows
+                with contextlib.suppress(Exception):
+                    result = self.search.result(Status.INTERRUPTED)
+                    object.__setattr__(error, "deecl_result", result)
 
 
 def _local_gap(search: Search) -> int:

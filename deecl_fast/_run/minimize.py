@@ -29,7 +29,7 @@ def minimize(options: Options) -> Result:
     evaluated and whether or not it is interrupted (within one release, on one machine). An
     exception that ends the run carries the best result so far as its `deecl_result`.
     """
-    return _solve(options, MINIMUM)
+    return solve(options, MINIMUM)
 
 
 @takes(Options)
@@ -38,7 +38,7 @@ def maximize(options: Options) -> Result:
 
     The target, known values, the log and the result are all in the objective's own sign.
     """
-    return _solve(options, MAXIMUM)
+    return solve(options, MAXIMUM)
 
 
 class Run(NamedTuple):
@@ -54,7 +54,7 @@ class Run(NamedTuple):
         return None if given is None else lambda: given(self.search.result(Status.RUNNING))
 
 
-def _solve(options: Options, outputs: Outputs) -> Result:
+def solve(options: Options, outputs: Outputs) -> Result:
     run = prepare(options, outputs)
     with Driver(run.search, run.objective, run.rules, run.controls) as driver:
         spend_budget(driver, run.solver, run.callback(options.callback))

@@ -17,8 +17,9 @@ from .. import _checks, _storage
 from .._evaluation.recorder import Recorder, skipped
 from .._search.bounds import parse_space
 from .._search.evaluation import Answer, timed
+from .._search.fronts.objectives import parse_objectives
 from .._search.outcome import Outcome
-from .._search.outputs import MAXIMUM, MINIMUM
+from .._search.outputs import MAXIMUM, MINIMUM, Outputs
 from .._search.result import Result, Status
 from .._search.search import Search, parse_setup
 from .._search.seeds import Seed
@@ -42,15 +43,16 @@ class Trial(NamedTuple):
 class Optimizer:
     """Ask for points, evaluate them in any way, and tell their values.
 
-    The arguments are those of `minimize` or, with `maximize=True`, of `maximize`, and one seed
-    gives the same run. It can be saved or pickled at any moment, between `ask` and `tell` too.
+    The arguments and defaults are those of `minimize`; with `maximize=True`, of `maximize`; and
+    with `objectives`, of `pareto`. One seed gives the same run. It can be saved or pickled at any
+    moment, between `ask` and `tell` too.
     """
 
     def __init__(
         self,
         bounds: Any,
         *,
-        method: str | Method = "deecl",
+        method: str | Method | None = None,
         max_evals: float | None = None,
         seed: Seed = None,
         x0: ArrayLike | None = None,
@@ -62,9 +64,12 @@ class Optimizer:
         tol: float = 0.0,
         asynchronous: bool = False,
         maximize: bool = False,
+        objectives: int | Mapping[str, str] | None = None,
     ) -> None:
         space = parse_space(bounds, integrality)
-        outputs = MAXIMUM if _checks.flag("maximize", maximize) else MINIMUM
+        outputs = _outputs(_checks.flag("maximize", maximize), objectives)
+        if method is None:
+            method = "auto" if outputs.objectives else "deecl"
         limits = target, patience, tol
         search = Search(
             parse_setup(method, space, max_evals, seed, x0, *limits, asynchronous, outputs)
@@ -124,6 +129,8 @@ class Optimizer:
     ) -> None:
         """Give the values of the points asked for, in their order: numbers or `Outcome`s.
 
+        With several objectives, each value is a row of numbers.
+
         `violations` says by how much each point misses its constraints: 0 if it is feasible.
         Shape (k, m) is summed over m. An infeasible point's value is ignored, and may be NaN.
         """
@@ -132,7 +139,7 @@ class Optimizer:
         if not metadata.asked:
             raise RuntimeError("tell() without ask(): no points are waiting for their values")
         ids = self._asked if len(self._asked) == len(scheduler.pending) > 0 else self._batch()
-        told = parse_values(values, len(ids))
+        told = parse_values(values, len(ids), self._search.setup.outputs)
         if violations is None and not (isinstance(told, list) or self._search.log):
             self._recorder.tell_values(ids, told)
             metadata.handed.clear()
@@ -168,7 +175,7 @@ class Optimizer:
             raise TypeError(f"trial must be a Trial or its id, an int; got {_checks.describe(id)}")
         if (id := int(id)) not in self._due() or not self._is_handed_out(id):
             raise ValueError(f"trial {id} is not pending: it is unknown, or has been told already")
-        answer = parse_value(value)
+        answer = parse_value(value, self._search.setup.outputs)
         with self._logging():
             self._tell([id], [answer])
         self._asked = ()
@@ -254,7 +261,7 @@ class Optimizer:
                 log.catch_up()
 
     def result(self) -> Result:
-        """The result so far."""
+        """The result so far: with several objectives, a `Front`."""
         return self._search.result(None if self.done else Status.RUNNING)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -313,3 +320,11 @@ class Optimizer:
             f"Optimizer(method={search.setup.method.name!r}, dim={search.setup.space.dim}, "
             f"spent={search.tally.spent} of {search.max_evals})"
         )
+
+
+def _outputs(maximize: bool, objectives: Any) -> Outputs:
+    if objectives is None:
+        return MAXIMUM if maximize else MINIMUM
+    if maximize:
+        raise ValueError('maximize is for one objective; give each of several "min" or "max"')
+    return parse_objectives(objectives)

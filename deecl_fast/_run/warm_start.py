@@ -11,7 +11,9 @@ from .. import _checks
 from .._search.assembly import compiled
 from .._search.cache import key_of
 from .._search.evaluation import total_violations
+from .._search.logged_run import is_nondominated
 from .._search.outcome import plain_info
+from .._search.outputs import Outputs
 from .._search.search import Search
 from .._storage.container import CheckpointError
 from .._storage.known import Known, parse_known
@@ -20,6 +22,7 @@ from ..kernels.initialization import Start
 from ..kernels.support.structs import Floats
 
 _OBSERVED = 2000  # of the known points, the best, which the method gets to see
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 def is_log(known: Any, log: Path | None) -> bool:
@@ -31,7 +34,7 @@ def warm_start(search: Search, given: Any, log: Path | None, rules: Any = None) 
     metadata, is_resumed = search.metadata, search.progress.batches > 0
     if given is None or (log and is_log(given, log) and (is_resumed or not log.exists())):
         return
-    known = parse_known(given, search.setup.space)
+    known = parse_known(given, search.setup.space, search.setup.outputs.names)
     if is_resumed:
         if metadata.known != known.digest():
             raise CheckpointError(
@@ -43,9 +46,8 @@ def warm_start(search: Search, given: Any, log: Path | None, rules: Any = None) 
     if len(known.values):
         is_summed = not (known.constraints.size or np.isnan(known.violations).all())
         metadata.known_columns = None if is_summed else known.constraints.shape[1], known.others
-    table = _judged(known, rules)
-    table[:, 0] *= search.setup.outputs.sign
-    order = np.lexsort((table[:, 0], np.where(np.isnan(table[:, 0]), math.inf, table[:, 1])))
+    table = _judged(known, rules, search.setup.outputs)
+    order, leaders = _ranked(table, search.setup.outputs.objectives)
     distinct: dict[bytes, int] = {}
     for k in order.tolist():
         distinct.setdefault(key_of(known.points[k]), k)
@@ -53,7 +55,7 @@ def warm_start(search: Search, given: Any, log: Path | None, rules: Any = None) 
     ranked = [k for k in distinct.values() if not math.isnan(table[k, 0])]
     for k in ranked[:1] if known.infos else ():
         metadata.infos[key_of(known.points[k])] = [*table[k, 1::-1], plain_info(known.infos[k])]
-    for k in reversed(ranked[:_OBSERVED]):
+    for k in reversed(ranked[: max(_OBSERVED, leaders)]):
         search.put(search.batch, 0, known.points[k])
         search.columns.write(0, search.cache.unpack(table[k].tobytes()))
         compiled(engine.pass_row).entry_point(search.state)
@@ -62,8 +64,8 @@ def warm_start(search: Search, given: Any, log: Path | None, rules: Any = None) 
     search.advance()
 
 
-def _judged(known: Known, rules: Any) -> Floats:
-    """Rows of value, violation and single constraints."""
+def _judged(known: Known, rules: Any, outputs: Outputs) -> Floats:
+    """Rows as the cache holds them."""
     constraints = known.constraints
     excess = total_violations(constraints)
     is_given = np.isnan(constraints).all(axis=1) & ~np.isnan(known.violations)
@@ -73,7 +75,21 @@ def _judged(known: Known, rules: Any) -> Floats:
         rows = [(violation, *rules.margins) for violation in rules.judge(known.points)]
         judged = np.array(rows)
         violations, constraints = violations + judged[:, 0], np.hstack([judged[:, 1:], constraints])
-    return np.column_stack([known.values, violations, constraints])
+    value = np.where(np.isnan(known.values).any(axis=1), math.nan, known.values[:, 0])
+    objectives = known.values * outputs.scale if outputs.objectives else known.values[:, :0]
+    return np.column_stack([outputs.sign * value, violations, objectives, constraints])
+
+
+def _ranked(table: Floats, objectives: int) -> tuple[Any, int]:
+    """The rows from best to worst, and how many are on a front. Those come first."""
+    violations = np.where(np.isnan(table[:, 0]), math.inf, table[:, 1])
+    if not objectives:
+        return np.lexsort((table[:, 0], violations)), 0
+    values = table[:, 2 : 2 + objectives]
+    is_leader = (violations == 0) & np.isfinite(values).all(axis=1)
+    is_leader[is_leader] = is_nondominated(values[is_leader])
+    scattered = np.arange(len(table)) * _GOLDEN_RATIO % 1  # so that any few of them are spread out
+    return np.lexsort((scattered, ~is_leader, violations)), int(is_leader.sum())
 
 
 def _fill_population(search: Search, ranked: Floats) -> None:

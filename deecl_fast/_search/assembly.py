@@ -24,6 +24,7 @@ from ..kernels.support.structs import Part
 from ..kernels.variants import convergence
 from ..methods import Method, get, names
 from .fits.recipe import add_closing_stage
+from .fronts.recipe import front_recipe
 from .recipes import Kernel, Recipe, Stage, Task, recipe_for
 
 _WORKING_COPIES = 2  # the state, and about as much again for a result or a checkpoint
@@ -186,7 +187,8 @@ class Layout:
 
 
 def _recipe(blueprint: Blueprint) -> Recipe:
-    recipe, given = recipe_for(blueprint.method, blueprint.task), blueprint.task.given
+    choose = front_recipe if blueprint.task.objectives else recipe_for
+    recipe, given = choose(blueprint.method, blueprint.task), blueprint.task.given
     if given > recipe.size:
         raise ValueError(f"x0 has {given} points, but the population has only {recipe.size}")
     if recipe.size <= (parents := recipe.values[Parents]["random_count"]):

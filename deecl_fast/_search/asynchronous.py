@@ -17,7 +17,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..kernels import initialization, selection
+from ..kernels import selection
 from ..kernels.engine import engine
 from ..kernels.engine.state import FAILED, MISSING, RECALLED, State
 from ..kernels.support.structs import Floats
@@ -258,12 +258,20 @@ class AsynchronousScheduler(Scheduler):
         self._write(row, proposal, evaluation)
         self._progress.stage = self._generation
         if not proposal.draws:
-            compiled(selection.keep_better).entry_point(self._state, row)
+            self._keep_better(row)
             return
         present = self._f[row], self._cr[row]
         self._f[row], self._cr[row] = proposal.draws
         self._accept(row, row + 1)
         self._f[row], self._cr[row] = present
+
+    def _keep_better(self, row: int) -> None:
+        """For a point that is no trial. Among several objectives, the first stage judges it."""
+        if self._state.reduction.count and not self._state.reduction.are_residuals:
+            self._progress.stage = 0
+            self._accept(row, row + 1)
+        else:
+            compiled(selection.keep_better).entry_point(self._state, row)
 
     def _continue_chain(self, stage: int) -> None:
         chain = self.chains.pop(stage)
@@ -285,7 +293,7 @@ class AsynchronousScheduler(Scheduler):
         return self.chains.get(proposal.stage) if proposal.is_awaited else None
 
     def _is_population(self, stage: int) -> bool:
-        return self._layout.stages[stage].accept is initialization.accept
+        return self._layout.stages[stage].is_population
 
     def _offer(self, stage: int, step: int) -> list[Proposal]:
         progress, batch = self._progress, self._batch

@@ -30,6 +30,7 @@ class Outputs:
     are_residuals: bool = False  # otherwise a vector is of objectives
     offset: Floats | float = 0.0  # flat, like the next
     scale: Floats | float = 1.0
+    names: tuple[str, ...] = ()  # of several objectives
     # Of a fit:
     whitening: Floats | None = None  # multiplies the residuals of correlated data
     has_sigma: bool = False
@@ -54,6 +55,12 @@ class Outputs:
     def objectives(self) -> int:
         """Their number if there are several. Unlike residuals, they are logged and cached."""
         return 0 if self.are_residuals else self.count
+
+    @property
+    def directions(self) -> dict[str, str]:
+        """Of several objectives, by name."""
+        signs = zip(self.names, np.ravel(self.scale), strict=False)
+        return {name: "max" if sign < 0 else "min" for name, sign in signs}
 
     @property
     def sizes(self) -> dict[str, int]:

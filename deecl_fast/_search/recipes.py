@@ -45,6 +45,11 @@ class Stage(NamedTuple):
     own: type[Part] | None = None  # a part of which this stage has a copy to itself
     in_python: bool = False  # `Setup.propose` then writes the points of each batch that it offers
 
+    @property
+    def is_population(self) -> bool:
+        """Whether its points are new members."""
+        return self.phase == "initial"
+
 
 INITIAL = Stage("initial", initialization.propose, initialization.accept, "initial")
 GENERATION = Stage("generation", generation.propose, generation.accept)
@@ -62,6 +67,11 @@ class Task(NamedTuple):
     outputs: int = 0  # in a row of `Batch.outputs`
     has_residuals: bool = False  # otherwise those are objectives
     open_ended: bool = False  # a fit that is to end by itself, so that the budget is only a cap
+
+    @property
+    def objectives(self) -> int:
+        """Their number if there are several."""
+        return 0 if self.has_residuals else self.outputs
 
 
 @dataclass

@@ -121,11 +121,15 @@ class Result:
     @property
     def message(self) -> str:
         reason = _REASONS[self.status]
-        if self.nfev and self.violation == 0 and not math.isfinite(self.fun):
+        if self.nfev and self.violation == 0 and self._lacks_value:
             reason = reason.partition(";")[0].rstrip(".") + "; check the objective and the bounds."
         failures = f"{self.nfailed:,} of {self._spent:,} points failed." if self.nfailed else ""
         advice = "" if self._has_evolved or self.status not in _SPENT else _NO_GENERATION
         return " ".join(filter(None, (self._flaw(), reason, advice, failures, self._noise)))
+
+    @property
+    def _lacks_value(self) -> bool:
+        return not math.isfinite(self.fun)
 
     @property
     def _spent(self) -> int:
@@ -143,7 +147,7 @@ class Result:
             return "No evaluation has succeeded."
         if self._sign * self.fun == -math.inf:
             return f"The objective returned {self.fun}."
-        if not math.isfinite(self.fun):
+        if self._lacks_value:
             return f"The objective returned no finite value, only NaN or {self._sign * math.inf}."
         return ""
 

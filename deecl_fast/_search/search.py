@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 from .. import _checks, methods
 from ..kernels.engine import accounting
 from ..kernels.engine.state import Batch, State
+from ..kernels.pareto import archive
 from ..kernels.support.structs import Floats, Part
 from .assembly import Blueprint, Room, compiled, layout_for
 from .asynchronous import AsynchronousScheduler
@@ -18,6 +19,8 @@ from .cache import PointCache, key_of
 from .evaluation import Columns, Evaluation
 from .fits.recipe import reserve
 from .fits.verdict import as_fit
+from .fronts.front import as_front
+from .fronts.recipe import require_method
 from .logged_run import Logbook
 from .metadata import Metadata
 from .outputs import MINIMUM, Outputs
@@ -65,6 +68,14 @@ def parse_setup(
     asynchronous: Any,
     outputs: Outputs,
 ) -> Setup:
+    if outputs.objectives:
+        require_method(methods.get(method))
+        for name, value in {"target": target, "patience": patience, "tol": tol or None}.items():
+            if value is not None:
+                raise ValueError(
+                    f"{name} is for one objective, as a front has no best value; got "
+                    f"{_checks.brief(value)}. A callback can end the run by any rule"
+                )
     if _checks.real("tol", tol, 0) and patience is None:
         raise ValueError(
             f"tol={tol} needs patience: the evaluations in which to gain more than tol"
@@ -228,10 +239,10 @@ class Search:
             _missed=missed if least == violation else (),
             _log=self.log.so_far() if self.log else None,
         )
-        outputs = self.setup.outputs
-        return (
-            as_fit(result, state, self.layout, space, outputs) if outputs.are_residuals else result
-        )
+        if not (outputs := self.setup.outputs).count:
+            return result
+        extend = as_fit if outputs.are_residuals else as_front
+        return extend(result, state, self.layout, space, outputs)
 
     def _with_early_values(self) -> State:
         """The state, or a copy that also counts values waiting behind a missing one."""
@@ -243,6 +254,9 @@ class Search:
         state = self.state.copy()
         for row in early.tolist():
             _admit(state, state.batch, first + row)
+            if self.setup.outputs.objectives:
+                front = self.layout.part(state, archive.Archive)
+                compiled(archive.submit_row).entry_point(state, first + row, front)
         return state
 
 

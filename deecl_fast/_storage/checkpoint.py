@@ -12,6 +12,7 @@ from .. import _checks, methods
 from .._checks import brief
 from .._search.bounds import parse_points
 from .._search.failures import is_false_start
+from .._search.fronts.objectives import parse_objectives
 from .._search.outputs import MAXIMUM, MINIMUM, Outputs
 from .._search.search import Search, Setup
 from .._search.seeds import parse_seed
@@ -44,6 +45,7 @@ def capture(search: Search, path: Path | None) -> Record:
         "max_evals": search.max_evals,
         "target": setup.target,
         "direction": _direction(setup.outputs),
+        "objectives": [*setup.outputs.directions.items()],
         "fit": _capture_fit(search) if setup.outputs.are_residuals else None,
         "problem": setup.problem,
         "constraints": setup.constraints,
@@ -145,6 +147,7 @@ def _stored_setup(record: Record, wanted: Setup | None) -> Setup:
     if header["scipy"] != (wanted is not None and wanted.measure_spread):
         writer = "differential_evolution" if header["scipy"] else "minimize or an Optimizer"
         raise CheckpointError(f"it was written by {writer}, which can resume it")
+    outputs = _stored_outputs(header, wanted)
     if wanted is not None:
         require_same("method", header["method"], wanted.method.name)
     kind = type(methods.get(header["method"]) if wanted is None else wanted.method)
@@ -163,7 +166,7 @@ def _stored_setup(record: Record, wanted: Setup | None) -> Setup:
         None if patience is None else _checks.count("patience", patience),
         _checks.real("tol", header.get("tol", 0.0), 0),
         "steady" in header,
-        _stored_outputs(header, wanted),
+        outputs,
         open_ended=bool(header.get("fit") and header["fit"]["open_ended"]),
     )
 
@@ -178,8 +181,13 @@ def _stored_outputs(header: dict[str, Any], wanted: Setup | None) -> Outputs:
         raise CheckpointError("it was written by fit, which can resume it")
     if wanted and wanted.outputs.are_residuals:
         return _fitted_outputs(fit, wanted.outputs)
+    objectives = [*map(tuple, header.get("objectives", ()))]
     if wanted is None:
-        return {"minimize": MINIMUM, "maximize": MAXIMUM}[direction]
+        single = {"minimize": MINIMUM, "maximize": MAXIMUM}[direction]
+        return parse_objectives(dict(objectives)) if objectives else single
+    given = [*wanted.outputs.directions.items()]
+    require_same("number of objectives", len(objectives) or 1, len(given) or 1)
+    require_same("list of objectives", objectives, given)
     require_same("direction", direction, _direction(wanted.outputs))
     return wanted.outputs
 

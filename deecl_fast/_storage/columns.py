@@ -10,7 +10,7 @@ from ..kernels.engine.state import EVALUATED, FAILED, SKIPPED
 LEADING = ["id", "status", "value", "violation"]
 TRAILING = ["phase", "started", "seconds", "attempts", "error"]
 ASKED = "asked"  # in an asynchronous run, the trials handed out before this value came
-DIRECTION = "value.direction"  # "max", in a run that maximizes
+DIRECTION = "value.direction"  # "max", in a run that maximizes; or a word for each objective
 NUMBERS = ("value", "violation", "started", "seconds")
 STATUSES = {EVALUATED: "ok", FAILED: "failed", SKIPPED: "infeasible"}
 
@@ -20,9 +20,30 @@ Row: TypeAlias = dict[str, Any]
 """Cells by the name of their column."""
 
 
-def is_log(header: Collection[str]) -> bool:
+def is_log(header: Sequence[str]) -> bool:
     """Also one that has lost its ids or times on the way through a data frame."""
-    return all(name in header for name in ("status", "value", "violation", "phase", "attempts"))
+    has_rest = all(name in header for name in ("status", "violation", "phase", "attempts"))
+    return has_rest and bool(values_in(header))
+
+
+def values_in(header: Sequence[str]) -> list[str]:
+    """The column `value`, or those of several objectives, which stand in its place."""
+    if "value" in header:
+        return ["value"]
+    if not {"status", "violation", DIRECTION} <= {*header}:
+        return []
+    return [*header[header.index("status") + 1 : header.index("violation")]]
+
+
+def leading(values: Sequence[str]) -> list[str]:
+    return ["id", "status", *values, "violation"]
+
+
+def of_objectives(names: Sequence[str], variables: Sequence[str]) -> list[str]:
+    taken = [*variables]
+    for name in names:
+        taken.append(_unused(name, "objective", taken))
+    return taken[len(variables) :]
 
 
 def is_constraint(name: str) -> bool:
@@ -43,7 +64,9 @@ def of_info(name: str, taken: Collection[str]) -> str:
 
 def variables_among(columns: Mapping[str, Any]) -> dict[str, Any]:
     """And info, by the user's names."""
-    return {_as_given(name): column for name, column in columns.items() if not is_reserved(name)}
+    values = values_in([*columns])
+    names = (name for name in columns if not (is_reserved(name) or name in values))
+    return {_as_given(name): columns[name] for name in names}
 
 
 def _as_given(column: str) -> str:
@@ -61,7 +84,7 @@ def widened(header: Sequence[str], names: Iterable[str], variables: Collection[s
     """With these columns too: constraints behind the variables, and then info."""
     wider, names = list(header), list(names)
     infos = [name for name in (*header, *names) if not is_reserved(name)]
-    if names and len(infos) - len(variables) > MOST_INFO_NAMES:
+    if names and len({*infos} - {*variables, *values_in(header)}) > MOST_INFO_NAMES:
         raise ValueError(f"the info of all Outcomes may use {MOST_INFO_NAMES} names in a log")
     for name in names:
         if name in (ASKED, DIRECTION):

@@ -33,7 +33,7 @@ _BYTES_A_POINT = 300
 
 class Known(NamedTuple):
     points: Floats
-    values: Floats  # NaN where the point failed
+    values: Floats  # a column for each objective; NaN where the point failed
     violations: Floats  # NaN unless given; they count where the single constraints are not
     constraints: Floats
     infos: Sequence[Any] = ()
@@ -46,21 +46,24 @@ class Known(NamedTuple):
         return digest.hexdigest()[:16]
 
 
-def parse_known(given: Any, space: Space) -> Known:
-    """Points outside the space and those without a value are left out, with a warning."""
+def parse_known(given: Any, space: Space, objectives: Sequence[str] = ()) -> Known:
+    """Points outside the space and those without a value are left out, with a warning.
+
+    `objectives` are the names of several.
+    """
     if isinstance(given, str | os.PathLike):
         name, path = f"known {os.fspath(given)!r}", _checks.path("known", given)
         with blaming(name):
-            return _final(_from_file(path, space), space, name, "line")
+            return _final(_from_file(path, space, objectives), space, name, "line")
     if isinstance(given, Mapping) or hasattr(given, "columns"):
         with blaming("known"):
-            return _final(_from_columns(given, space), space, "known", "point")
+            return _final(_from_columns(given, space, objectives), space, "known", "point")
     is_pair = isinstance(given, tuple | list) and len(given) == 2
     if not is_pair or isinstance(given[0], str | os.PathLike):
         raise TypeError(
             f"known must be (points, values), a table or a path, got {_checks.brief(given)}"
         )
-    known = _from_pair(space, *given)
+    known = _from_pair(space, len(objectives), *given)
     return _within(known, np.zeros(len(known.values), bool), space, "known", "point {}".format)
 
 
@@ -83,7 +86,7 @@ def _within(
         lambda k: f"{place(k)}, in {space.labels[inside[k].argmin()]!r}",
     )
     kept = ~(blank | outside)
-    last_success = max(np.flatnonzero(~np.isnan(known.values)), default=-1)
+    last_success = max(np.flatnonzero(~np.isnan(known.values).any(axis=1)), default=-1)
     if len(kept) - last_success > min(GIVE_UP, len(kept)):  # its simulator was broken by then
         kept[last_success + 1 :] = False
     points, values, violations, constraints = (array[kept] for array in known[:4])
@@ -97,14 +100,14 @@ def _require_room(count: int, dim: int) -> None:
     _memory.require(f"known, with {count:,} points,", count * (_BYTES_A_POINT + 24 * dim))
 
 
-def _from_pair(space: Space, points: Any, values: Any) -> Known:
+def _from_pair(space: Space, objectives: int, points: Any, values: Any) -> Known:
     values = values if np.iterable(values) else [values]
     _require_room(len(values), space.dim)
     outcomes = []
     if not isinstance(values, np.ndarray) and any(isinstance(one, Outcome) for one in values):
         outcomes = [one if isinstance(one, Outcome) else Outcome(one) for one in values]
         values = [one.value for one in outcomes]
-    values = _checks.floats("known's values", values).ravel()
+    values = _by_objective(values, objectives)
     rows = parse_points(space, "known's points", points) if len(values) else np.empty(0)
     if (rows := rows.reshape(-1, space.dim)).shape[0] != len(values):
         raise ValueError(f"known has {len(rows)} points, but {len(values)} values")
@@ -117,6 +120,16 @@ def _from_pair(space: Space, points: Any, values: Any) -> Known:
     return Known(rows, values, violations, constraints, [one.info for one in outcomes])
 
 
+def _by_objective(given: Any, objectives: int) -> Floats:
+    values = _checks.floats("known's values", given)
+    if objectives and values.size and values.shape[-1] != objectives:
+        raise ValueError(
+            f"known's values must have {objectives} numbers for each point, one for each "
+            f"objective; got shape {values.shape}"
+        )
+    return values.reshape(-1, objectives or 1)
+
+
 def _constraints(outcomes: Sequence[Outcome]) -> Iterator[Any]:
     """Named ones in the order in which their names first come."""
     names: dict[str, None] = {}
@@ -127,12 +140,12 @@ def _constraints(outcomes: Sequence[Outcome]) -> Iterator[Any]:
         yield given
 
 
-def _from_columns(given: Any, space: Space) -> "_Reading":
+def _from_columns(given: Any, space: Space, objectives: Sequence[str]) -> "_Reading":
     """A DataFrame, or a dict of columns."""
     names = list(getattr(given, "columns", given))
     header = [text.unguarded(str(name)) for name in names]
-    layout = KnownColumns(header, space, columns.is_log(header))
-    _require_room(count := len(given[names[layout.value]]), space.dim)
+    layout = KnownColumns(header, space, objectives, columns.is_log(header))
+    _require_room(count := len(given[names[layout.values[0]]]), space.dim)
     if any(len(given[names[k]]) != count for k in layout.used):
         raise ValueError("known's columns must be of one length")
 
@@ -160,14 +173,14 @@ def _number(cell: str, name: str) -> float | None:
         raise TableError(f"it has {_checks.brief(cell)} for {name!r}, which is no number") from None
 
 
-def _from_file(path: Path, space: Space) -> "_Reading":
+def _from_file(path: Path, space: Space, objectives: Sequence[str]) -> "_Reading":
     if not path.is_file():
         raise FileNotFoundError(f"known must be a file, but there is none at {str(path)!r}")
     try:
-        table = Table(path, wanted := wanted_names(space, is_log=False))
+        table = Table(path, wanted := wanted_names(space, objectives, is_log=False))
     except TableError:  # the value's column may have another name
-        table = Table(path, wanted[:-1])
-    layout, parts, count = KnownColumns(table.header, space, table.is_log), [], 0
+        table = Table(path, wanted[: space.dim])
+    layout, parts, count = KnownColumns(table.header, space, objectives, table.is_log), [], 0
 
     def read(chunk: Block) -> _Reading:
         def indices(k: int, options: OptionIndex) -> list[float]:
@@ -213,7 +226,8 @@ def _read(
     statuses = np.empty((count, len(layout.statuses)), object)
     for i, k in enumerate(layout.statuses):
         statuses[:, i] = known_status.words(cells(k))
-    values, lacks_value = numbers(layout.value)
+    values, blanks = map(np.column_stack, zip(*map(numbers, layout.values), strict=True))
+    lacks_value = blanks.any(axis=1)
     points = np.empty((count, space.dim))
     for j, k in enumerate(layout.variables):
         if j in space.options:
@@ -267,11 +281,11 @@ def _final(reading: _Reading, space: Space, name: str, unit: str) -> Known:
         ):
             shown = _checks.listed([*map(_checks.brief, dict.fromkeys(words[which]))] or [""])
             warn(which, f"have the {column} {shown}, {consequence}")
-    values = np.where(has_failed, math.nan, values)
+    values = np.where(has_failed[:, None], math.nan, values)
     if layout.violation is not None:
         lacks_any = reading.lacks_violation & np.isnan(constraints).all(axis=1)
         is_undefined = np.isnan(violations) & ~reading.lacks_violation
-        counts = rows & ~np.isnan(values)
+        counts = rows & ~np.isnan(values).any(axis=1)
         warn(lacks_any & counts, "have an empty cell for their violation, and count as infeasible")
         violations = np.where((lacks_any | is_undefined) & counts, math.inf, violations)
     known = Known(

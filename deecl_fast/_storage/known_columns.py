@@ -20,33 +20,39 @@ _READ_AS_MISSING = {  # by pandas.read_csv
 }
 
 
-def wanted_names(space: Space, is_log: bool) -> list[list[str]]:
-    """The names that each variable's column may have, the likeliest first, and then the value's."""
+def wanted_names(space: Space, objectives: Sequence[str], is_log: bool) -> list[list[str]]:
+    """The names that each variable's column may have, the likeliest first, and then the values'."""
     in_log = columns.of_variables(space.labels)
+    values = columns.of_objectives(objectives, in_log)
     if is_log:
-        return [[name] for name in (*in_log, "value")]
+        return [[name] for name in (*in_log, *(values or ["value"]))]
     wanted = []
     for name, own in zip(space.labels, in_log, strict=True):
         prefixed = [own if own != name else f"param.{name}", f"params_{name}", f"Param {name}"]
         names = [one for one in prefixed if one not in space.labels]
         wanted.append([*names[1:], own] if name == "value" else [*names, name])
-    return [*wanted, ["value"]]
+    for k, (name, own) in enumerate(zip(objectives, values, strict=True)):
+        wanted.append([f"values_{name}", f"values_{k}", own])  # Optuna's, and ours
+    return wanted if objectives else [*wanted, ["value"]]
 
 
 class KnownColumns:
     """A log's own columns have exactly their names: any other is a variable's or an info's."""
 
-    def __init__(self, header: Sequence[str], space: Space, is_log: bool) -> None:
+    def __init__(
+        self, header: Sequence[str], space: Space, objectives: Sequence[str], is_log: bool
+    ) -> None:
         self.header = header
-        wanted = wanted_names(space, is_log)
+        wanted = wanted_names(space, objectives, is_log)
         found = [find(header, *names) for names in wanted]
-        if found[-1] is None:
+        if found[-1] is None and not objectives:
             found[-1] = _renamed_value(header)
         for names, k in zip(wanted, found, strict=True):
             if k is None or self._is_anothers(k, names, found, is_log):
-                advice = _advice(header, found) if names is wanted[-1] else ""
+                advice = _advice(header, found) if names == ["value"] else ""
                 raise TableError(f"it has no column {names[-1]!r}{advice}")
-        *self.variables, self.value = (k for k in found if k is not None)
+        places = [k for k in found if k is not None]
+        self.variables, self.values = places[: space.dim], places[space.dim :]
         free = ["" if k in found else name for k, name in enumerate(header)]
         self.violation = find(free, "violation")
         statuses = (find(free, name) for name in (["status"] if is_log else ["status", "state"]))

@@ -18,7 +18,7 @@ from .._search.search import Search
 from .._signals import uninterrupted
 from ..kernels.support.structs import Floats
 from . import columns, log_file
-from .columns import DIRECTION, LEADING, TRAILING, Row
+from .columns import DIRECTION, TRAILING, Row
 from .log_account import Account
 from .log_lock import LogLock
 from .log_reading import LogReader
@@ -99,9 +99,8 @@ class Log:
             cells = self.format.cells(numbers, first_id)
             with contextlib.suppress(OSError), self._appending(sync=False):
                 log_file.append_columns(self._path, self._header, cells)
-                self._account.add(
-                    map(int, cells["id"]), {name: cells[name][-1] for name in LEADING}
-                )
+                last = {name: column[-1] for name, column in cells.items()}
+                self._account.add(map(int, cells["id"]), last, self.format.values[0])
                 self._note()
                 return
         self._waiting += self.format.rows(numbers, (), first_id)
@@ -127,7 +126,7 @@ class Log:
         with uninterrupted:
             self._take_new()
             if new := self._waiting[self._counted :]:
-                self._account.add((row["id"] for row in new), new[-1])
+                self._account.add((row["id"] for row in new), new[-1], self.format.values[0])
             try:
                 if perf_counter() >= self._next_try:
                     self._try_writing(sync)
@@ -265,16 +264,26 @@ class Log:
     def _read(self) -> Table | None:
         """The file, whose columns become ours."""
         if table := log_file.read(self._path):
-            needed = [*LEADING, *self.format.variables, *TRAILING]
+            needed = [*columns.leading(self.format.values), *self.format.variables, *TRAILING]
             for name in sorted(needed, key=table.header.count, reverse=True):
                 if (count := table.header.count(name)) != 1:
                     raise TableError(f"it has {count or 'no'} columns named {name!r}")
             if not table.is_log:
                 raise TableError("its header has spaces between its cells")
-            if (is_maximized := DIRECTION in table.header) != (self.format.sign < 0):
-                raise TableError(f"its run {'maximizes' if is_maximized else 'minimizes'}")
+            self._require_same_objectives(table)
             self._header = table.header
         return table
+
+    def _require_same_objectives(self, table: Table) -> None:
+        if (values := columns.values_in(table.header)) != self.format.values:
+            raise TableError(f"its objectives are {listed([*map(repr, values)])}")
+        if (is_marked := DIRECTION in table.header) != bool(self.format.direction):
+            raise TableError(f"its run {'maximizes' if is_marked else 'minimizes'}")
+        if len(values) > 1:
+            k = table.header.index(DIRECTION)
+            direction = next((row[k] for _, row in table.rows() if row[k]), self.format.direction)
+            if direction != self.format.direction:
+                raise TableError(f"its objectives have the directions {brief(direction)}")
 
     @contextlib.contextmanager
     def _refusing(self) -> Iterator[None]:

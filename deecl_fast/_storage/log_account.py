@@ -56,9 +56,10 @@ class Account:
     def __contains__(self, id: Any) -> bool:
         return id is not None and bisect.bisect(self.edges, id) % 2 == 1
 
-    def add(self, ids: Iterable[int], last: Row) -> None:
+    def add(self, ids: Iterable[int], last: Row, value: str) -> None:
+        """`value` names the first column of values."""
         self._include(ids)
-        self.last = ",".join(str(last[name]) for name in columns.LEADING)
+        self.last = ",".join(str(last[name]) for name in columns.leading([value]))
 
     def _include(self, ids: Iterable[int]) -> None:
         edges = self.edges

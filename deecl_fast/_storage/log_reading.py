@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import warn
+from .._checks import listed, warn
 from .._search.evaluation import total_violations
 from .._search.logged_run import LoggedRun
 from .._search.search import Search
@@ -42,12 +42,12 @@ def _read_own(stored: Any, textual: Collection[str]) -> LoggedRun:
         return run
     account, ids = Account.restore(stored, None, 0), run.columns["id"]
     is_own = np.searchsorted(account.edges, ids, side="right") % 2 == 1
-    last_values = run.columns["value"][ids == account.last_id]
+    last_values = run.values[ids == account.last_id, 0]
     if len(last_values) and not any(map(account.is_last_value, last_values)):
         raise ValueError(f"log {str(path)!r} now holds another run's points")
     if (missing := len(account) - is_own.sum()) > 0:
         warn(f"log {str(path)!r} lacks {missing:,} of the run's points")
-    return _as_run(run.columns, is_own | ~(ids >= account.first_id))
+    return _as_run(run.columns, is_own | ~(ids >= account.first_id), run.objectives)
 
 
 def read(path: Path, textual: Collection[str] = (), *most_bytes: float) -> LoggedRun:
@@ -55,20 +55,31 @@ def read(path: Path, textual: Collection[str] = (), *most_bytes: float) -> Logge
     with blaming(f"log {str(path)!r}"):
         table = Table(path, [[name] for name in _OWN_COLUMNS], *most_bytes)
         found = _columns(table, {*textual, "status", "phase", "error", DIRECTION})
+        objectives = _objectives(found)
+    value = found[next(iter(objectives))]
     if single := [column for name, column in found.items() if _is_constraint(name, column)]:
         summed = total_violations(np.column_stack(single))  # for a row typed with these alone
-        is_typed = np.isnan(found["violation"]) & ~np.isnan(found["value"])
+        is_typed = np.isnan(found["violation"]) & ~np.isnan(value)
         found["violation"] = np.where(is_typed, summed, found["violation"])
     # Such as a row of units:
-    is_remark = np.isnan(found["id"]) & np.isnan(found["value"]) & (found["status"] != "failed")
+    is_remark = np.isnan(found["id"]) & np.isnan(value) & (found["status"] != "failed")
     order = np.argsort(found["id"], kind="stable")
-    return _as_run(found, order[~is_remark[order]])
+    return _as_run(found, order[~is_remark[order]], objectives)
 
 
-def _as_run(found: dict[str, Any], rows: Any) -> LoggedRun:
+def _objectives(found: dict[str, Any]) -> dict[str, str]:
+    values = columns.values_in([*found])
+    words = next(filter(None, found.get(DIRECTION, ())), "").split() or ["min"] * len(values)
+    if len(words) != len(values) or not {*words} <= {"min", "max"}:
+        raise TableError(
+            f"its {DIRECTION!r} does not fit its values, {listed([*map(repr, values)])}"
+        )
+    return dict(zip(values, words, strict=True))
+
+
+def _as_run(found: dict[str, Any], rows: Any, objectives: dict[str, str]) -> LoggedRun:
     found = {name: column[rows] for name, column in found.items()}
-    sign = -1.0 if "max" in found.get(DIRECTION, ()) else 1.0
-    return LoggedRun(found, columns.variables_among(found), sign)
+    return LoggedRun(found, columns.variables_among(found), objectives)
 
 
 def _is_constraint(name: str, column: Any) -> bool:
@@ -76,7 +87,8 @@ def _is_constraint(name: str, column: Any) -> bool:
 
 
 def _columns(table: Table, textual: set[str]) -> dict[str, Any]:
-    own = {find(table.header, name): name for name in _OWN_COLUMNS}
+    values = columns.values_in(table.header) or ["value"]
+    own = {find(table.header, name): name for name in columns.leading(values) + columns.TRAILING}
     if None in own:
         raise TableError(f"it has no column {own[None]!r}")
     names = {k: own.get(k, name) for k, name in enumerate(table.header) if name}
@@ -92,7 +104,7 @@ def _cells(table: Table, chunk: Block, k: int, name: str, is_text: bool) -> Any:
     if name == "id":
         ids = np.array([*map(columns.id_in, cells)], float)
         return ids.astype(np.int64) if (ids < 2**53).all() else ids
-    if name in columns.NUMBERS:
+    if name in columns.NUMBERS or name in columns.values_in(table.header):
         return table.numbers(chunk, k)[0]
     if not is_text and (numbers := _numbers(table, chunk, k)) is not None:
         return numbers

@@ -29,7 +29,9 @@ class Review:
     def of(cls, table: Table | None, account: Account, waiting: Collection[int]) -> Self:
         self, found = cls(table, account, waiting), set(waiting)
         if table:
-            at_id, at_status, at_value = map(table.header.index, columns.LEADING[:3])
+            at_id, at_status, at_value = map(
+                table.header.index, ("id", "status", _first_value(table))
+            )
             last_id, last_values = account.last_id, []
             for line, row in table.rows():
                 self.has_values = self.has_values or _has_value(row[at_status], row[at_value])
@@ -84,6 +86,10 @@ class Review:
         return messages[0]
 
 
+def _first_value(table: Table) -> str:
+    return columns.values_in(table.header)[0]
+
+
 def _is_our_csv(table: Table) -> bool:
     return table.is_log and table.dialect.delimiter == "," and table.encoding == "utf-8"
 
@@ -95,10 +101,9 @@ def _has_value(status: str, value: str) -> bool:
 
 def _in_our_notation(table: Table, variables: Collection[str]) -> Iterator[list[str]]:
     """The rows, with decimal points."""
+    names = {*variables, *columns.NUMBERS, *columns.values_in(table.header)}
     numeric = [
-        k
-        for k, name in enumerate(table.header)
-        if name in variables or name in columns.NUMBERS or columns.is_constraint(name)
+        k for k, name in enumerate(table.header) if name in names or columns.is_constraint(name)
     ]
     is_ours = _is_our_csv(table)
     for line, row in table.rows():
@@ -111,7 +116,7 @@ def _in_our_notation(table: Table, variables: Collection[str]) -> Iterator[list[
 
 def _preserve(path: Path, table: Table, removed: list[list[str]]) -> str:
     """Save what a rewrite is about to lose."""
-    status, value, seconds = map(table.header.index, ("status", "value", "seconds"))
+    status, value, seconds = map(table.header.index, ("status", _first_value(table), "seconds"))
     paid = [row for row in removed if _has_value(row[status], row[value])]
     if sum(_seconds(row[seconds]) for row in paid) > _EXPENSIVE:
         return f"is cut back to its checkpoint; {str(log_file.copy(path))!r} is a copy"

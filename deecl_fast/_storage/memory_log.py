@@ -104,7 +104,8 @@ def _as_run(
             found[name] = _column([cells[name].get(place) for place in range(len(numbers))])
     order = np.argsort(found["id"], kind="stable")
     in_order = {name: found[name][order] for name in header}
-    return LoggedRun(in_order, columns.variables_among(in_order), format.sign)
+    objectives = dict(zip(format.values, format.direction.split() or ["min"], strict=True))
+    return LoggedRun(in_order, columns.variables_among(in_order), objectives)
 
 
 def _column(values: list[Any]) -> NDArray[Any]:

@@ -126,7 +126,8 @@ def restore_values(search: Search, record: Record) -> None:
         sizes = arrays["recall.sizes"]
         ends = [0, *(8 * sizes.cumsum(dtype=np.int64)).tolist()]
         is_whole = len(keys) == 16 * len(sizes) and ends[-1] == len(numbers)
-        require(is_whole and (sizes >= 2).all(), "its known values are not whole")
+        least = 2 + search.setup.outputs.objectives
+        require(is_whole and (sizes >= least).all(), "its known values are not whole")
         for k, (start, end) in enumerate(itertools.pairwise(ends)):
             search.cache.rows[keys[16 * k : 16 * k + 16]] = numbers[start:end]
 

@@ -15,7 +15,7 @@ from ..kernels.engine import trace
 from ..kernels.engine.state import FAILED
 from ..kernels.support.structs import Floats
 from . import columns, text
-from .columns import ASKED, DIRECTION, LEADING, STATUSES, TRAILING, Row
+from .columns import ASKED, DIRECTION, STATUSES, TRAILING, Row
 
 _STATUSES = np.array([STATUSES.get(code, "") for code in range(max(STATUSES) + 1)], object)
 
@@ -26,9 +26,15 @@ class RecordFormat:
     def __init__(self, search: Search) -> None:
         space, outputs = search.setup.space, search.setup.outputs
         self.variables, self.sign = columns.of_variables(space.labels), outputs.sign
-        self.phases, self.width = search.phases, trace.POINT + space.dim
-        self.header = [*LEADING, *self.variables, *TRAILING]
-        self.header += [ASKED] * bool(search.asynchronous) + [DIRECTION] * (self.sign < 0)
+        self.phases, self.width = search.phases, trace.POINT + space.dim + outputs.objectives
+        self.values = columns.of_objectives(outputs.names, self.variables) or ["value"]
+        self.direction = " ".join(outputs.directions.values()) or ("max" if self.sign < 0 else "")
+        self._places = slice(trace.VALUE, trace.VALUE + 1)  # of the values in a record
+        self._signs: Floats | float = self.sign
+        if outputs.objectives:
+            self._places, self._signs = slice(trace.POINT + space.dim, None), outputs.scale
+        self.header = [*columns.leading(self.values), *self.variables, *TRAILING]
+        self.header += [ASKED] * bool(search.asynchronous) + [DIRECTION] * bool(self.direction)
         self._options = {self.variables[j]: _as_logged(o) for j, o in space.options.items()}
         self.numeric = [name for name in self.variables if name not in self._options]
         whole = () if space.integer is None else space.integer.nonzero()[0]
@@ -39,11 +45,13 @@ class RecordFormat:
         one = evaluation
         numbers = [one.id, one.status, one.value, one.violation, self.phases.index(one.phase)]
         numbers += [one.started, one.seconds, one.attempts, *one.point.tolist()]
+        if count := search.setup.outputs.objectives:
+            numbers += [math.nan] * count if one.vector is None else one.vector.tolist()
         constraints = search.setup.outputs.constraints_of(one)
         names = one.names or range(len(constraints))
         extras: Row = {f"constraint_{n}": g for n, g in zip(names, constraints, strict=False)}
         for name, value in (one.info or {}).items():
-            extras[columns.of_info(name, [*self.variables, *extras])] = value
+            extras[columns.of_info(name, [*self.values, *self.variables, *extras])] = value
         if one.error:
             extras["error"] = one.error
         if search.asynchronous:
@@ -56,7 +64,7 @@ class RecordFormat:
         found = {
             "id": numbers[:, trace.ID].astype(np.int64),
             "status": _STATUSES[status],
-            "value": self.sign * numbers[:, trace.VALUE],
+            **dict(zip(self.values, (self._signs * numbers[:, self._places]).T, strict=True)),
             "violation": np.where(status == FAILED, math.nan, numbers[:, trace.VIOLATION]),
             "phase": np.array(self.phases, object)[numbers[:, trace.PHASE].astype(np.intp)],
             "started": numbers[:, trace.STARTED].round(6),
@@ -67,8 +75,8 @@ class RecordFormat:
         for name, column in zip(self.variables, numbers[:, trace.POINT :].T, strict=False):
             column = column.astype(np.int64 if name in self._whole else np.float64)
             found[name] = self._options[name][column] if name in self._options else column
-        if self.sign < 0:
-            found[DIRECTION] = np.full(len(numbers), "max", object)
+        if self.direction:
+            found[DIRECTION] = np.full(len(numbers), self.direction, object)
         return found
 
     def cells(self, numbers: Floats, first_id: int) -> dict[str, list[str]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._search.asynchronous import AsynchronousScheduler
 from .._search.search import Search
-from ..kernels import generation, initialization
+from ..kernels import generation
 from ..kernels.engine.state import HISTORY_SIZE, MOST_PHASES, RECALLED, SINGLE_CONSTRAINTS
 from ..kernels.support.structs import Floats
 
@@ -60,7 +60,7 @@ def _require_population(search: Search) -> None:
     size, is_open = population.size, batch.taken < batch.last and not progress.only_counted
     require((population.order[:size] < size).all(), "its members' order has other rows")
     _require_inside(search, "population", population.x[:size])
-    if is_open and stage.accept is initialization.accept:
+    if is_open and stage.is_population:
         require(batch.taken <= size and batch.last <= population.room, "its new members do not fit")
         size = batch.last
     elif is_open and stage.accept is generation.accept:
@@ -81,7 +81,7 @@ def _require_trials(search: Search, scheduler: AsynchronousScheduler) -> None:
         rows = [one.row for one in chain.proposals if one.stage == k and one.is_awaited]
         require(
             stage not in search.layout.recipe.streams
-            and stage.accept is not initialization.accept
+            and not stage.is_population
             and chain.step < _MOST_STEPS
             and 0 < len(chain.proposals) <= len(search.points)
             and rows == list(range(len(chain.proposals))),

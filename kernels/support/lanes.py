@@ -222,6 +222,16 @@ def any_bit(typingctx: Any, words: Any) -> Any:
 
 
 @intrinsic
+def trailing_zeros(typingctx: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set in a 64-bit integer."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.false_bit)
+
+    return types.int64(bits), generate
+
+
+@intrinsic
 def to_units(typingctx: Any, words: Any) -> Any:
     """Uniform on [0, 1) from random words: their top 52 bits become the fraction of 1.0."""
 

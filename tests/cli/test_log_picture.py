@@ -53,7 +53,7 @@ def test_a_figure_from_plain_columns():
         "started": 1e9 + 60 * np.arange(5),
         "seconds": np.full(5, 60),
     }
-    figure = LoggedRun(log, {"$\\frac$": np.arange(10, 15)}, 1.0).figure()
+    figure = LoggedRun(log, {"$\\frac$": np.arange(10, 15)}, {"value": "min"}).figure()
     figure.draw_without_rendering()  # fails if a label is read as mathematics
     by_count, by_time, failures, by_variable = figure.axes
     assert by_count.lines[0].get_xydata().tolist() == [[1, 4], [4, 3], [5, 3]]

@@ -1,0 +1,1 @@
+"""Several objectives: quality and speed beside pymoo, genoxide and pygmo."""

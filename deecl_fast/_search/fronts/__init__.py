@@ -1,0 +1,1 @@
+"""Several objectives: how they are declared, the recipes for them, and the front."""

@@ -1,0 +1,1 @@
+"""Several objectives, all minimized: dominance, the front, and the searches that advance it."""
