@@ -62,4 +62,4 @@ def _add_legend(figure: Figure, axes: Axes) -> None:
     entries: dict[str, Any] = {}
     for mark, text in zip(*axes.get_legend_handles_labels(), strict=True):
         entries.setdefault(text, mark)
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=2, frameon=False)

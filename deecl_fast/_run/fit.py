@@ -7,6 +7,7 @@ from typing import cast
 
 from numpy.typing import ArrayLike
 
+from .. import _checks
 from .._search.assembly import compiled
 from .._search.evaluation import Evaluation
 from .._search.fits.data import parse_data
@@ -79,6 +80,11 @@ def _with_residuals_counted(run: Run) -> tuple[Run, Evaluation | None]:
     if first is None or not search.setup.outputs.sized:
         return run, None
     outputs = search.setup.outputs.sized(first.template)
+    if outputs.count == 1 < search.setup.space.dim:
+        _checks.warn(
+            "fun returned one number, which fit takes for a residual and squares. Return all the "
+            "residuals, or predictions for data; a loss goes to minimize"
+        )
     search = loads(dumps(search), search.setup._replace(outputs=outputs))
     return run._replace(search=search, objective=run.objective.returning(outputs)), first
 

@@ -36,10 +36,10 @@ def conclude(s: State, u: Uncertainty) -> None:
     _mark_dependent(s, u)
     variance = residual_variance(s, u.rank)
     _scale_errors(s, u, variance)
-    if _is_far_from_minimum(s, u):
+    u.flaw = SOUND if s.reduction.is_absolute or freedom(s, u.rank) > 0 else TOO_FEW_DATA
+    if u.flaw == SOUND and _is_far_from_minimum(s, u):
         u.flaw, u.stderr[:] = NOT_AT_MINIMUM, math.nan
     else:
-        u.flaw = SOUND if s.reduction.is_absolute or freedom(s, u.rank) > 0 else TOO_FEW_DATA
         _report(s, u, variance)
 
 
@@ -139,7 +139,7 @@ def _mark_dependent(s: State, u: Uncertainty) -> None:
             weights[j] = dot(u.covariance[j], u.cosines[k])
             if u.included[j]:
                 blur += (weights[j] * _tolerance(u, j)) ** 2
-        for j in range(dim):
+        for j in range(dim):  # the columns' errors alone give a smaller weight
             if weights[j] ** 2 > blur / 4 * u.covariance[j, j]:
                 u.stderr[j] = math.inf
 

@@ -58,10 +58,11 @@ def take_nodes(s: State, jacobian: Jacobian, j: int, first: int, variance: float
     `variance` is that of one residual: a smaller change in their sum of squares means nothing.
     """
     step, before = jacobian.steps[j], jacobian.errors[j]
-    jacobian.flaws[j] = flaw = flaw_of(s, first, first + jacobian.nodes)
+    flaw = flaw_of(s, first, first + jacobian.nodes)
     if flaw != SOUND:
+        jacobian.flaws[j] = flaw
         is_close = flaw == CONSTRAINED and step <= 2 * _FINE * scale_of(s, jacobian, j)
-        factor = 0.0 if is_close or before <= USABLE else 1 / 30
+        factor = 0.0 if is_close or before <= USABLE else 1 / 5
     elif jacobian.nodes == 1:
         _take_forward(s, jacobian, j, first)
         factor = 0.0
@@ -121,7 +122,8 @@ def _take_three(s: State, jacobian: Jacobian, j: int, first: int, variance: floa
     if step >= _FLAT * width_of(s, j) and least_change**2 <= variance:
         column[:] = jacobian.errors[j] = 0.0
         return 0.0
-    jacobian.flaws[j] = NOT_SMOOTH
+    if jacobian.flaws[j] == SOUND:
+        jacobian.flaws[j] = NOT_SMOOTH
     if far == 0.0:
         return 1000.0
     # The step is too long if its effect has levelled off, or is more than any rounding's.

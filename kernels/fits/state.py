@@ -23,7 +23,7 @@ class Jacobian(Struct):
     columns: Floats = array("dim", "output_width")  # a row for each
     errors: Floats = array("dim")  # relative; inf until there is a column
     best_steps: Floats = array("dim")
-    flaws: Bytes = array("dim")  # of each one's latest step
+    flaws: Bytes = array("dim")  # what has kept each from being of use
     steps: Floats = array("dim")  # the next ones; 0 for a column that is settled
     rounds: int
     # The columns of the open batch, and how many points each has there:

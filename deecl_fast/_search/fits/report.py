@@ -24,7 +24,7 @@ _UNLIKELY = 1e-3  # the chance of a chi-square this large, below which the model
 _FLAWS = {
     state.UNMEASURED: "the budget left too few evaluations to measure them; raise max_evals",
     state.NOISY: "the model is noisy, as it gave two different outputs at the same point",
-    state.CONSTRAINED: "a constraint is active at the best point",
+    state.CONSTRAINED: "a constraint is active at the best point, or very near it",
     state.FAILING: "the model fails, or is not finite, next to the best point",
     state.NOT_SMOOTH: "the model's output is not smooth at the best point, or has too few digits",
     state.NOT_AT_MINIMUM: (
@@ -67,8 +67,8 @@ def text(fit: "Fit") -> str:
 def heading(fit: "Fit") -> str:
     findings = fit._findings
     parameters = _counted(len(findings.labels) - len(findings.fixed), "parameter")
-    data = _counted(findings.data_count, "data point")
-    return f"Fit of {parameters} to {data}, in {_counted(fit.nfev, 'evaluation')} (seed {fit.seed})"
+    data = f" to {_counted(findings.data_count, 'data point')}" if findings.data_count else ""
+    return f"Fit of {parameters}{data}, in {_counted(fit.nfev, 'evaluation')} (seed {fit.seed})"
 
 
 def table(fit: "Fit") -> list[tuple[str, str, str]]:
@@ -141,11 +141,15 @@ def _error(fit: "Fit", j: int) -> str:
     return "" if math.isnan(error) else f"+/- {_with_digits(error, 2)}"
 
 
+def _name_of_value(fit: "Fit") -> str:
+    return "Chi-square" if fit._findings.has_sigma else "Sum of squares"
+
+
 def _goodness(fit: "Fit") -> str:
     findings = fit._findings
-    if not math.isfinite(fit.fun):
+    if not (math.isfinite(fit.fun) and findings.data_count):
         return ""
-    total = f"{'Chi-square' if findings.has_sigma else 'Sum of squares'} {fit.fun:.6g}"
+    total = f"{_name_of_value(fit)} {fit.fun:.6g}"
     if findings.freedom <= 0:
         return f"{total}, with no degree of freedom."
     reduced = fit.fun / findings.freedom
@@ -200,11 +204,11 @@ def _rivals(fit: "Fit") -> list[str]:
     if not (rivals := fit._findings.rivals):
         return []
     opening = "Another minimum fits" if len(rivals) == 1 else f"{len(rivals)} other minima fit"
-    notes = [f"{opening} as well, and the errors above do not allow for that."]
+    notes = [f"{opening} as well, which standard errors do not allow for."]
     for value, point in rivals[:_MOST_SHOWN]:
         pairs = zip(fit._findings.labels, point, fit.stderr.tolist(), strict=True)
         named = ", ".join(f"{name}={_number(x, error)}" for name, x, error in pairs)
-        notes.append(f"Alternative, with {value:.6g}: {named}.")
+        notes.append(f"Alternative ({_name_of_value(fit).lower()} {value:.6g}): {named}.")
     return notes
 
 
