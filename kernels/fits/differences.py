@@ -69,6 +69,9 @@ def take_nodes(s: State, jacobian: Jacobian, j: int, first: int, variance: float
     else:
         factor = _take_three(s, jacobian, j, first, variance)
     following = _limited(s, jacobian, j, factor * step)
+    earlier, jacobian.earlier_steps[j] = jacobian.earlier_steps[j], step
+    if following <= earlier < step or step < earlier <= following:  # a good one lies between
+        following = math.sqrt(step) * math.sqrt(earlier)
     jacobian.steps[j] = following if factor and following != step else 0.0
 
 

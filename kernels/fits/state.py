@@ -25,6 +25,7 @@ class Jacobian(Struct):
     best_steps: Floats = array("dim")
     flaws: Bytes = array("dim")  # what has kept each from being of use
     steps: Floats = array("dim")  # the next ones; 0 for a column that is settled
+    earlier_steps: Floats = array("dim")
     rounds: int
     # The columns of the open batch, and how many points each has there:
     listed: Indices = array("dim")

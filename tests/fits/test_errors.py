@@ -114,6 +114,11 @@ def test_a_parameter_on_a_bound_is_named_and_has_no_error():
     assert "on its upper bound" in str(result) and "rate is on a bound" in str(result)
 
 
+def test_a_step_is_found_between_too_short_and_too_long_on_a_bound():
+    result = fit(lambda p: np.round(decay(p), 3), [(0, 10), (0, 0.49), (-2, 2)])
+    np.testing.assert_allclose(result.stderr[::2], STDERR[::2], rtol=0.15)
+
+
 def by_name(p):
     return decay([p["a"], p["rate"], p["c"]]) ** p.get("power", 1)
 
