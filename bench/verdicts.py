@@ -137,7 +137,7 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int)
     given = parser.parse_args()
     if given.part == "coverage":
-        rows = coverage(given.runs or 500)
+        rows = coverage(given.runs or 300)
         publish("fits.md", "coverage", table(["model", "intervals", "hold the truth"], rows))
     else:
         titles = ["problem", "certified residual", "digits of the errors", "evaluations"]

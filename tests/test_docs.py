@@ -1,4 +1,7 @@
-"""The examples, and the code in the README and the docs, run as written."""
+"""The examples, and the code in the README and the docs, run as written.
+
+A `text` block is what its page's Python prints.
+"""
 
 import os
 import re
@@ -37,7 +40,14 @@ def python(folder, *arguments):
 def test_python_blocks(page, tmp_path):
     code = "\n".join(blocks(page, "python")).replace("(2000, ", "(400, ")  # fewer data sets
     (tmp_path / "page.py").write_text(code, encoding="utf-8")
-    python(tmp_path, "page.py")
+    printed = python(tmp_path, "page.py")
+    for shown in blocks(page, "text"):
+        assert without_count(shown) in without_count(printed)
+
+
+def without_count(report):
+    """The last bit of a sum can change a search's course, so its length differs among machines."""
+    return re.sub(r"in [\d,]+ evaluations", "", report)
 
 
 def commands(page):
@@ -67,6 +77,7 @@ def test_example(example, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_no_block_escapes_these_tests(page):
     text = page.read_text(encoding="utf-8")
-    assert text.count("```") == 2 * len(blocks(page, "(?:python|sh)"))
+    assert text.count("```") == 2 * len(blocks(page, "(?:python|sh|text)"))
+    assert blocks(page, "python") or not blocks(page, "text")
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists(), target
