@@ -39,7 +39,8 @@ def _option(word: str) -> Any:
 def _variable(form: str) -> Real | Integer | Choice:
     low, *rest = (part.strip() for part in form.split(":"))
     is_ordered = bool(rest) and rest[-1].lower() == "ordered"
-    if not rest or ("," in form and not re.fullmatch(r"[-+]?[\d,.]+", low)):
+    has_numbers = re.fullmatch(r"[-+]?[\d,.]+", low) or (is_ordered and _are_numbers(low))
+    if not rest or ("," in form and not has_numbers):
         if is_ordered:
             warn(f"--param takes {form.rpartition(',')[2]!r} as an option; write S:M:L:ordered")
         if "," not in form and re.fullmatch(r"[\d.e+-]*\d(-|\.\.)[\d.e+-]+", form):
@@ -48,6 +49,15 @@ def _variable(form: str) -> Real | Integer | Choice:
     if is_ordered:
         return _choice([low, *rest[:-1]] if rest[:-1] else low.split(","), ordered=True)
     return _range(low, *rest)
+
+
+def _are_numbers(words: str) -> bool:
+    try:
+        for word in words.split(","):
+            text.number(word)
+    except ValueError:
+        return False
+    return True
 
 
 def _choice(words: list[str], ordered: bool = False) -> Choice:

@@ -56,6 +56,8 @@ def test_the_best_folder_is_shown(run):
         ("2:40:int:step=2", de.Integer(2, 40, step=2)),
         ("2 : 40 : Step = 2 : INT", de.Integer(2, 40, step=2)),
         ("15,20.5,25:ordered", de.Choice([15, 20.5, 25], ordered=True)),
+        ("1e-9,2.2e-9:ordered", de.Choice(["1e-9", "2.2e-9"], ordered=True)),
+        ("-2, -1, 0.5:ordered", de.Choice([-2, -1, 0.5], ordered=True)),
         ("S:M:1e3:ordered", de.Choice(["S", "M", "1e3"], ordered=True)),
         ("a:1,b:step=2", de.Choice(["a:1", "b:step=2"])),
         ("ordered", de.Choice(["ordered"])),
