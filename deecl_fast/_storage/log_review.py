@@ -95,7 +95,7 @@ def _is_our_csv(table: Table) -> bool:
 
 
 def _has_value(status: str, value: str) -> bool:
-    is_number = not is_blank(value) and folded(value) not in ("nan", "inf")
+    is_number = not is_blank(value) and folded(value) not in ("nan", "inf", "-inf")
     return is_number or folded(status) not in ("failed", "infeasible")
 
 

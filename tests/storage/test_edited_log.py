@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import LinearConstraint
 
 import deecl_fast as de
 from deecl_fast._cli.log_summary import summary
@@ -187,6 +188,14 @@ def test_only_a_log_without_values_is_started_afresh():
         LOG.write_text(header + failure)
         solve(log=LOG, **options)
         assert len(rows()) == 60 and [*Path().iterdir()] == [LOG]
+
+
+@pytest.mark.parametrize("run", [de.minimize, de.maximize])
+def test_a_log_of_skipped_points_is_started_afresh_in_either_direction(run):
+    unreachable = LinearConstraint([[1]], 5, 6)
+    run(sphere, [(0, 1)], constraints=unreachable, max_evals=20, log=LOG)
+    run(sphere, [(0, 1)], max_evals=30, log=LOG)
+    assert [row["status"] for row in rows()] == ["ok"] * 30
 
 
 def as_earlier_releases_stored_it(path, count):
