@@ -115,7 +115,8 @@ class OutputChecks:
 
     def _compare_with_known(self, evaluation: Evaluation) -> None:
         """The first new value shows what the known points' columns should have been."""
-        (known_count, others), self._metadata.known_columns = self._metadata.known_columns, None
+        known_count, others, names = self._metadata.known_columns
+        self._metadata.known_columns = None
         count = len(self._outputs.constraints_of(evaluation))
         if known_count is not None and known_count < count:
             warn(
@@ -123,8 +124,13 @@ class OutputChecks:
                 f"{known_count}, so they may count as feasible when they are not; give them the "
                 "columns constraint_0, ... or violation, or values that are Outcomes"
             )
+        elif names and (lacking := [repr(one) for one in evaluation.names if one not in names]):
+            warn(
+                f"the known points' constraints are {listed([*map(repr, names)])}, and lack "
+                f"{listed(lacking)}, so they may count as feasible when they are not"
+            )
         if strange := [repr(name) for name in others if name not in (evaluation.info or ())]:
             warn(
-                f"the log of known points also has {listed(strange)}; if that was a variable, "
+                f"the table of known points also has {listed(strange)}; if that was a variable, "
                 "their values are of another objective"
             )

@@ -140,7 +140,8 @@ class Optimizer:
             raise RuntimeError("tell() without ask(): no points are waiting for their values")
         ids = self._asked if len(self._asked) == len(scheduler.pending) > 0 else self._batch()
         told = parse_values(values, len(ids), self._search.setup.outputs)
-        if violations is None and not (isinstance(told, list) or self._search.log):
+        needs_record = isinstance(told, list) or self._search.log or metadata.known_columns
+        if violations is None and not needs_record:
             self._recorder.tell_values(ids, told)
             metadata.handed.clear()
         else:

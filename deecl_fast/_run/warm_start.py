@@ -45,7 +45,8 @@ def warm_start(search: Search, given: Any, log: Path | None, rules: Any = None) 
     metadata.known = known.digest()
     if len(known.values):
         is_summed = not (known.constraints.size or np.isnan(known.violations).all())
-        metadata.known_columns = None if is_summed else known.constraints.shape[1], known.others
+        count = None if is_summed else known.constraints.shape[1]
+        metadata.known_columns = count, known.others, known.constraint_names
     table = _judged(known, rules, search.setup.outputs)
     order, leaders = _ranked(table, search.setup.outputs.objectives)
     distinct: dict[bytes, int] = {}

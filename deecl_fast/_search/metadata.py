@@ -33,7 +33,7 @@ class PolishRecord:
 class Metadata:
     fingerprint: dict[str, Any] | None = None  # of the objective
     known: str | None = None  # the digest of the known points
-    known_columns: Any = None  # their number of constraints and other names, until compared
+    known_columns: Any = None  # until compared: constraint count, others, constraint names
     constraint_count: int = 0  # the most in an Outcome
     feasible_count: int | None = None  # in one that was feasible
     constraint_names: tuple[str, ...] = ()

@@ -37,7 +37,8 @@ class Known(NamedTuple):
     violations: Floats  # NaN unless given; they count where the single constraints are not
     constraints: Floats
     infos: Sequence[Any] = ()
-    others: Sequence[str] = ()  # a log's further variables or info
+    others: Sequence[str] = ()  # a table's further variables or info
+    constraint_names: Sequence[str] = ()
 
     def digest(self) -> str:
         digest = hashlib.sha256()
@@ -82,7 +83,7 @@ def _within(
     _warn_of(
         outside,
         name,
-        "lie outside the bounds or options, and are left out",
+        f"lie outside the bounds{', steps' if space.grids else ''} or options, and are left out",
         lambda k: f"{place(k)}, in {space.labels[inside[k].argmin()]!r}",
     )
     kept = ~(blank | outside)
@@ -91,7 +92,7 @@ def _within(
         kept[last_success + 1 :] = False
     points, values, violations, constraints = (array[kept] for array in known[:4])
     infos = [*itertools.compress(known.infos, kept)]
-    return Known(points, values, violations, constraints, infos, known.others)
+    return Known(points, values, violations, constraints, infos, *known[5:])
 
 
 def _require_room(count: int, dim: int) -> None:
@@ -117,7 +118,9 @@ def _from_pair(space: Space, objectives: int, points: Any, values: Any) -> Known
     for k, own in enumerate(given if constraints.size else ()):
         constraints[k, : len(own)] = own
         violations[k] = math.inf if len(own) and np.isnan(own).all() else 0.0
-    return Known(rows, values, violations, constraints, [one.info for one in outcomes])
+    named = (one.constraints for one in outcomes if isinstance(one.constraints, Mapping))
+    names = [*dict.fromkeys(itertools.chain.from_iterable(named))]
+    return Known(rows, values, violations, constraints, [one.info for one in outcomes], (), names)
 
 
 def _by_objective(given: Any, objectives: int) -> Floats:
@@ -288,8 +291,7 @@ def _final(reading: _Reading, space: Space, name: str, unit: str) -> Known:
         counts = rows & ~np.isnan(values).any(axis=1)
         warn(lacks_any & counts, "have an empty cell for their violation, and count as infeasible")
         violations = np.where((lacks_any | is_undefined) & counts, math.inf, violations)
-    known = Known(
-        points[rows], values[rows], violations[rows], constraints[rows], (), layout.others
-    )
+    arrays = points[rows], values[rows], violations[rows], constraints[rows]
+    known = Known(*arrays, (), layout.others, layout.constraint_names)
     blank, places = (reading.lacks_value & ~has_failed)[rows], reading.places[rows]
     return _within(known, blank, space, name, lambda k: f"{unit} {places[k]}")

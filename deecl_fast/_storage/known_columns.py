@@ -69,9 +69,14 @@ class KnownColumns:
         self.others = [
             name
             for name in free
-            if is_log and name and "." not in name and not columns.is_reserved(name)
+            if name.startswith("params_")
+            or (is_log and name and "." not in name and not columns.is_reserved(name))
         ]
-        """A log's further variables or info."""
+        """Optuna's further variables, or a log's further variables or info."""
+
+    @property
+    def constraint_names(self) -> list[str]:
+        return [_NAMED.sub("", self.header[k], count=1) for k in self.named]
 
     def _is_anothers(self, k: int, names: list[str], found: list[Any], is_log: bool) -> bool:
         """Whether a column whose name is only similar is needed for something else."""

@@ -101,8 +101,10 @@ def restore(metadata: Metadata, record: Record) -> None:
         _checks.count("constraint_count", metadata.constraint_count, 0)
         require(metadata.constraint_count <= MOST_CONSTRAINTS, "it has too many constraints")
         if metadata.known_columns:
-            count, others = metadata.known_columns
-            metadata.known_columns = None if count is None else int(count), [*map(str, others)]
+            count, others, *later = metadata.known_columns
+            names = later[0] if later else ()
+            count = None if count is None else int(count)
+            metadata.known_columns = count, [*map(str, others)], [*map(str, names)]
         metadata.handed = {int(id): float(time) for id, time in header["handed"]}
         for key, (violation, value, info) in header["infos"].items():
             metadata.infos[bytes.fromhex(key)] = [float(violation), float(value), info]

@@ -122,7 +122,7 @@ def test_a_table_as_people_save_it(content):
     [
         ("", "it is empty"),
         (b"PK\x03\x04", "save it as CSV"),
-        (CLEAN.replace("value", "cost"), "no column 'value'.* line 1"),
+        (CLEAN.replace("value", "cost"), "no column 'value'; rename .* 'cost'"),
         (CLEAN.replace("value", "value,value"), "2 columns named 'value'"),
         (CLEAN.replace("2.25", "2,25"), "line 3 has 5 cells.* decimal mark"),
         (CLEAN.replace("2.25", "2.25 Hz"), "line 3 has '2.25 Hz' for 'rate'"),
@@ -175,6 +175,24 @@ def test_columns_that_do_not_fit_the_objective_are_pointed_out():
         solve(
             lambda x: de.Outcome(sphere(x), [0], {"mass": 1}), bounds=[(-5, 5)] * 3, known="run.csv"
         )
+
+
+def test_known_points_that_met_other_constraints_are_pointed_out():
+    def limited(*names):
+        return lambda x: de.Outcome(sphere(x), dict.fromkeys(names, -1))
+
+    solve(limited("mass", "cost"), log="run.csv")
+    for known in ("run.csv", ([[0] * 4], [limited("mass", "cost")(np.zeros(4))])):
+        solve(limited("cost", "mass"), known=known)
+        de.Optimizer([(-5, 5)] * 4, known=known).save("run.deecl")
+        optimizer = de.Optimizer.load("run.deecl")
+        with pytest.warns(UserWarning, match="are 'mass' and 'cost', and lack 'stress', so"):
+            optimizer.tell([*map(limited("mass", "stress"), optimizer.ask())])
+
+
+def test_a_point_between_steps_is_said_to_miss_them():
+    with pytest.warns(UserWarning, match="1 of 1 points lie outside the bounds, steps or options"):
+        de.Optimizer([de.Real(0, 1, step=0.1)], known=([[0.25]], [1]))
 
 
 @pytest.mark.parametrize("row", ["1,1,2,-9,,ok", "1,1,2,-9,0,Failed"])

@@ -49,6 +49,15 @@ def test_a_study_is_read_as_it_is_exported(form, tmp_path):
         assert result.fun == best == pytest.approx(score(result.params))
 
 
+def test_a_variable_that_only_the_study_had_is_pointed_out():
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(1))
+    study.optimize(objective, n_trials=3)
+    space = {name: SPACE[name] for name in ("value", "state")}
+    optimizer = de.Optimizer(space, known=study.trials_dataframe(), seed=1)
+    with pytest.warns(UserWarning, match="also has 'params_kind'; if that was a variable"):
+        optimizer.tell(optimizer.ask().sum(axis=1))
+
+
 def test_a_value_under_another_name_gets_advice(tmp_path):
     table = pandas.DataFrame({"x0": [0.5], "loss": [1.0]})
     table.to_csv(tmp_path / "table.csv", index=False)
