@@ -2,6 +2,7 @@
 
 import functools
 from typing import Any
+from unittest import mock
 
 import genoxide
 import moocore
@@ -13,6 +14,8 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.sms import SMSEMOA
 
 import deecl_fast as de
+from deecl_fast._search import assembly
+from deecl_fast._search.fronts.recipe import front_recipe
 
 from .suites import Problem
 
@@ -49,8 +52,22 @@ def ours(watched: Watched, budget: int, seed: int, method: Any = "auto") -> None
     )
 
 
-def _pymoo(kind: Any, watched: Watched, budget: int, seed: int) -> None:
-    """Its default population of 100 would leave a budget of 300 only two generations."""
+def without_chaotic_search(watched: Watched, budget: int, seed: int) -> None:
+    """`deecl` with that stage taken out of its recipe."""
+
+    def plain(method: Any, task: Any) -> Any:
+        recipe = front_recipe(method, task)
+        recipe.cycle = [stage for stage in recipe.cycle if stage.name != "chaotic"]
+        return recipe
+
+    assembly.layout_for.cache_clear()
+    with mock.patch.object(assembly, "front_recipe", plain):
+        ours(watched, budget, seed, "deecl")
+    assembly.layout_for.cache_clear()
+
+
+def _pymoo(kind: Any, watched: Watched, budget: int, seed: int, size: int = 0) -> None:
+    """Unless it is given a size, its population suits the budget."""
     problem, (low, high) = watched.problem, watched.problem.bounds.T
 
     class Adapter(pymoo.core.problem.Problem):
@@ -60,7 +77,7 @@ def _pymoo(kind: Any, watched: Watched, budget: int, seed: int) -> None:
     count = problem.constraints(high[None].copy()).size if problem.constraints else 0
     adapter = Adapter(len(low), problem.objectives, count, xl=low, xu=high)
     is_slow = kind is SMSEMOA and problem.objectives > 3  # exact hypervolumes
-    solver = kind(pop_size=20 if budget < 1000 or is_slow else 50)
+    solver = kind(pop_size=size or (20 if budget < 1000 or is_slow else 50))
     pymoo.optimize.minimize(adapter, solver, ("n_eval", budget), seed=seed)
 
 
@@ -93,3 +110,4 @@ PEERS = {
     "SMS-EMOA": functools.partial(_pymoo, SMSEMOA),
     "GDE3": functools.partial(_pymoo, GDE3),
 }
+DEFAULT_PEERS = {f"default {name}": functools.partial(one, size=100) for name, one in PEERS.items()}
