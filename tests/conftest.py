@@ -1,4 +1,5 @@
 import compileall
+import gc
 import multiprocessing.util
 
 import pytest
@@ -17,6 +18,11 @@ multiprocessing.util.get_temp_dir()
 # Hundreds of processes import the package, and PYTHONDONTWRITEBYTECODE would slow each.
 for package in (de, de.kernels):
     compileall.compile_dir(package.__path__[0], quiet=2)
+
+
+def pytest_collection_finish():
+    """Each full collection of garbage would otherwise go through all that has been imported."""
+    gc.freeze()
 
 
 @pytest.fixture(params=WAYS, ids=lambda way: way.__name__)

@@ -2,6 +2,7 @@
 
 import inspect
 
+import numba
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -18,10 +19,14 @@ def valley(x):
     return 1 + (x[0] - 1) ** 2 + 5 * (x[1] - x[0]) ** 2 + (x[2] + 2) ** 2
 
 
+compiled_valley = numba.njit(valley)
+
+
 def assert_alike(**options):
     options = {"popsize": 6, "polish": False} | options
+    fun = valley if options.get("vectorized") else compiled_valley
     scipys, ours = (
-        [solver(valley, BOUNDS, rng=seed, **options) for seed in range(runs)]
+        [solver(fun, BOUNDS, rng=seed, **options) for seed in range(runs)]
         for solver, runs in (
             (optimize.differential_evolution, 25),
             (de.differential_evolution, 150),
