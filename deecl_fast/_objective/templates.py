@@ -28,7 +28,10 @@ def fill(content: str, params: Mapping[str, Any]) -> str:
     def value(match: re.Match[str]) -> str:
         if match[1] not in params:
             return match[0]
-        return format(params[match[1]], match[2]) if match[2] else label(params[match[1]])
+        given, spec = params[match[1]], match[2]
+        if isinstance(given, str) and spec and spec[-1] in "eEfFgG":  # an option typed as 1e-9
+            given = text.number(given)
+        return format(given, spec) if spec else label(given)
 
     return FIELD.sub(value, content)
 

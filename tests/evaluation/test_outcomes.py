@@ -92,7 +92,7 @@ def test_a_polish_takes_the_constraints_from_the_same_calls(tmp_path):
     ("outcome", "message"),
     [
         (de.Outcome("1"), "one real number"),
-        (de.Outcome(1, {"stress": 1}), "constraints must be"),
+        (de.Outcome(1, {1.0, 2.0}), "constraints must be"),
         (de.Outcome(1, [True]), "met at or below 0"),
         (de.Outcome(1, np.zeros(1001)), "up to 1,000"),
         (de.Outcome(1, info=[1]), "info must be a dict"),

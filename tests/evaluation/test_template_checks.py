@@ -3,6 +3,7 @@
 import pytest
 
 import deecl_fast as de
+from deecl_fast._objective.templates import fill
 
 from ..support import solve
 
@@ -84,3 +85,7 @@ def test_the_warning_comes_once_and_at_the_users_call(kind, request, tmp_path, c
         run(tmp_path, "{E:8.1f} {B/2}", workers=workers, max_evals=4)
     assert [warning.filename for warning in caught] == [solve.__code__.co_filename]
     assert not capfd.readouterr().err
+
+
+def test_an_option_that_is_a_number_as_text_takes_a_numbers_format():
+    assert fill("{c} {c:.2e} {c:>5}", {"c": "1e-9"}) == "1e-9 1.00e-09  1e-9"

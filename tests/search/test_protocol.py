@@ -16,7 +16,7 @@ from deecl_fast._search.outputs import Outputs
 from deecl_fast._search.search import Search, Setup
 from deecl_fast._storage.log import open_log
 
-from ..support import BOUNDS, SMALL, assert_same, read_log, sphere
+from ..support import BOUNDS, SMALL, read_log, sphere
 
 
 def _sum_of_squares(outputs, x):
@@ -38,12 +38,13 @@ def test_a_run_may_declare_several_values_and_how_they_combine(asynchronous, tmp
                 x = search.scheduler.point(id).tolist()
                 recorder.tell(id, Evaluation((*x, 1 - x[0])))
         log.flush()
-    options = {"method": SMALL, "max_evals": 200, "seed": 3, "asynchronous": asynchronous}
+    options = {"method": SMALL, "max_evals": search.share, "seed": 3, "asynchronous": asynchronous}
     total = functools.partial(_sum_of_squares, search.setup.outputs)
     expected = de.minimize(lambda x: de.Outcome(total(x), [1 - x[0]]), BOUNDS, **options)
-    assert_same(search.result(), expected)
+    result = search.result()
+    np.testing.assert_equal((result.x, result.history), (expected.x, expected.history))
     rows = read_log(tmp_path / "log.csv")
-    assert rows.id.tolist() == [*range(200)] and "constraint_1" not in rows
+    assert rows.id.tolist() == [*range(search.share)] and "constraint_1" not in rows
     assert rows.constraint_0.tolist() == (1 - rows.x0).tolist()
 
 
