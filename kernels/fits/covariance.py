@@ -23,7 +23,7 @@ from .state import (
 )
 
 _SAFETY = 3.0  # times a column's estimated error
-_TOUCHING = 0.01  # standard errors from a bound
+_TOUCHING, _NEAR = 0.01, 0.25  # standard errors from a bound
 _FAR = 2.0  # standard errors from the minimum
 
 
@@ -151,10 +151,19 @@ def _scale_errors(s: State, u: Uncertainty, variance: float) -> None:
         if u.included[j] and u.stderr[j] == 0.0:
             error = math.sqrt(variance * u.covariance[j, j]) / u.norms[j]
             u.stderr[j] = error if error <= width_of(s, j) else math.inf
-            x = s.population.x[best_row(s.population), j]
-            gap = min(x - s.box.low[j], s.box.high[j] - x)
-            reach = max(_TOUCHING * error, 1e-12 * scale_of(s, u.jacobian, j))
-            u.on_bound[j] = gap <= reach and u.stderr[j] < math.inf
+            u.on_bound[j] = u.stderr[j] < math.inf and _is_on_bound(s, u, j)
+
+
+@inline
+def _is_on_bound(s: State, u: Uncertainty, j: int) -> bool:
+    """Rounded output leaves a search just short of a bound, with the slope leading across it."""
+    jacobian, low, high = u.jacobian, s.box.low[j], s.box.high[j]
+    x = s.population.x[best_row(s.population), j]
+    gap = min(x - low, high - x)
+    if gap <= max(_TOUCHING * u.stderr[j], 1e-12 * scale_of(s, jacobian, j)):
+        return True
+    goal = jacobian.centre[0, j] - dot(jacobian.columns[j], jacobian.residuals) / u.norms[j] ** 2
+    return gap <= _NEAR * u.stderr[j] and not low <= goal <= high
 
 
 @inline

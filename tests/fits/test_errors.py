@@ -114,9 +114,12 @@ def test_a_parameter_on_a_bound_is_named_and_has_no_error():
     assert "on its upper bound" in str(result) and "rate is on a bound" in str(result)
 
 
-def test_a_step_is_found_between_too_short_and_too_long_on_a_bound():
+def test_rounded_output_on_a_bound():
     result = fit(lambda p: np.round(decay(p), 3), [(0, 10), (0, 0.49), (-2, 2)])
-    np.testing.assert_allclose(result.stderr[::2], STDERR[::2], rtol=0.15)
+    _, covariance = by_scipy(start=[2, 0.4, 0], bounds=([0, 0, -2], [10, 0.49, 2]))
+    expected = np.sqrt(np.diag(covariance))[::2]
+    np.testing.assert_allclose(result.stderr[::2], expected, rtol=0.03)
+    assert "x1 is on a bound" in str(result)
 
 
 def by_name(p):

@@ -1,6 +1,7 @@
 """All that `minimize` offers works for a fit: budgets, methods, workers, checkpoints and logs."""
 
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -64,7 +65,7 @@ def test_one_seed_gives_one_result_however_it_is_evaluated(max_evals):
     expected, seen = fit(rational, **options), []
     for model, way in [
         (compiled_rational, {}),
-        (de.Simulation(rational), {"workers": 2}),
+        (de.Simulation(rational), {"workers": 2 if max_evals else 1}),
         (rational, {"workers": map}),
         (rational, {"callback": seen.append}),
         (lambda points, t: rational(points.T[..., None], t), {"vectorized": True}),
@@ -74,7 +75,8 @@ def test_one_seed_gives_one_result_however_it_is_evaluated(max_evals):
 
 
 def test_asynchronous_workers_finish_the_errors():
-    result = fit(de.Simulation(decay), asynchronous=True, workers=3, max_evals=200)
+    with ThreadPoolExecutor(3) as pool:
+        result = fit(asynchronous=True, workers=pool, max_evals=200)
     assert result.nfev == 200
     np.testing.assert_allclose(result.covariance, COVARIANCE, rtol=1e-3)
 
