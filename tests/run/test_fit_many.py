@@ -98,10 +98,24 @@ def test_a_bad_data_set_fails_alone():
     data, sigma = np.ma.array(measurements(6)), np.ones((6, len(T)))
     expected = fit_many(data)
     data[0], data[2, 5], data[3], sigma[4, 1] = np.nan, np.inf, np.ma.masked, 0
-    fits = fit_many(data, sigma=sigma)
+    with pytest.warns(UserWarning, match=r"2 of 6 data sets will fail, .* first is data\[2\]"):
+        fits = fit_many(data, sigma=sigma)
     assert fits.success.tolist() == [False, True, False, False, False, True]
     np.testing.assert_equal(fits.x[fits.success], expected.x[[1, 5]])
     assert np.isnan(fits.x[~fits.success]).all() and not fits.nfev[~fits.success].any()
+
+
+def test_a_point_that_all_lack_needs_no_sigma():
+    data = measurements(3)
+    data[:, 4] = np.nan
+    assert_same_fits(fit_many(data, sigma=data[0] * 0 + 1), fit_many(data))
+
+
+def test_a_list_of_masked_arrays_keeps_its_masks():
+    data = np.ma.masked_greater(measurements(2), 1)
+    assert_same_fits(fit_many([*data]), fit_many(data.filled(np.nan)))
+    fit = de.fit(lambda p: [decay(p, T)] * 2, BOUNDS, data=[*data], max_evals=5)
+    assert data.mask.any() and (np.isnan(fit.residuals) == data.mask).all()
 
 
 @numba.njit

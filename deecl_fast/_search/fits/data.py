@@ -33,7 +33,14 @@ def parse_data(data: Any, sigma: Any, absolute_sigma: Any) -> Outputs:
     return dataclasses.replace(outputs, is_absolute=is_absolute, has_sigma=errors is not None)
 
 
+def with_masks(given: Any) -> Any:
+    """`np.asarray` would drop those of a list of masked arrays."""
+    has_masks = isinstance(given, list | tuple) and any(map(np.ma.isMaskedArray, given))
+    return np.ma.array(given) if has_masks else given
+
+
 def _unmasked(given: Any) -> Any:
+    given = with_masks(given)
     return (given * 1.0).filled(np.nan) if isinstance(given, np.ma.MaskedArray) else given
 
 

@@ -14,7 +14,7 @@ from ...kernels.fits.many import EVALUATIONS, POINT, SUCCESS, VALUE
 from ...kernels.support.structs import Floats
 from ..bounds import parse_start
 from ..space import Space
-from .data import is_deviation, require_positive
+from .data import is_deviation, require_positive, with_masks
 
 Indices = NDArray[np.intp]
 
@@ -40,7 +40,8 @@ class Collection:
         self.shape, self.length = self._data.shape[:-1], self._data.shape[-1]
         self.count, self.is_complex = math.prod(self.shape), self._data.dtype.kind == "c"
         self.most_at_once = max(1, _MOST_NUMBERS // self.length)
-        self._sigma = self._parse_sigma(_numbers("sigma", 1.0 if sigma is None else sigma, "iuf"))
+        sigma = _numbers("sigma", 1.0 if sigma is None else sigma, "iuf")
+        self._sigma, self._sigma_shape = self._spread(sigma), sigma.shape
         self.has_starts = np.ndim(x0) > 1
         if self.has_starts and np.shape(x0) != (*self.shape, space.dim):
             raise ValueError(
@@ -49,18 +50,14 @@ class Collection:
             )
         self._starts = _numbers("x0", x0, "biuf") if self.has_starts else None
 
-    def _parse_sigma(self, sigma: NDArray[Any]) -> NDArray[Any]:
-        """One that all data sets share must be right. In any other, a flaw fails its own."""
+    def _spread(self, sigma: NDArray[Any]) -> NDArray[Any]:
         try:
-            spread = np.broadcast_to(np.ma.filled(sigma, 0), self._data.shape)
+            return np.broadcast_to(np.ma.filled(sigma, 0), self._data.shape)
         except ValueError:
             raise ValueError(
                 f"sigma must be one number, or fit the data's shape {self._data.shape}; "
                 f"got the shape {sigma.shape}"
             ) from None
-        if math.prod(sigma.shape[:-1]) == 1:
-            require_positive(np.ma.filled(sigma, 0).astype(float), sigma.shape)
-        return spread
 
     def portion(self, indices: Indices) -> Portion:
         data = self._rows(self._data, indices).astype(complex if self.is_complex else float)
@@ -68,12 +65,21 @@ class Collection:
         return Portion(indices, np.ma.filled(data, np.nan), sigma, self._starts_of(indices))
 
     def are_sound(self) -> NDArray[np.bool_]:
-        """Which data sets can be fitted. A bad x0 raises here, before any fit."""
-        flags = np.zeros(self.count, bool)
+        """Which data sets can be fitted. A bad x0 raises here, and a bad sigma that all share."""
+        is_empty, is_flawed = np.zeros((2, self.count), bool)
         for indices, data, sigma, _ in self._in_portions():
             is_missing, is_usable = np.isnan(data), np.isfinite(data) & is_deviation(sigma)
-            flags[indices] = (is_missing | is_usable).all(axis=1) & ~is_missing.all(axis=1)
-        return flags
+            if math.prod(self._sigma_shape[:-1]) == 1:
+                require_positive(np.where(is_missing.all(axis=0), 1.0, sigma[0]), self._sigma_shape)
+            is_empty[indices] = is_missing.all(axis=1)
+            is_flawed[indices] = ~(is_missing | is_usable).all(axis=1)
+        if is_flawed.any():
+            _checks.warn(
+                f"{is_flawed.sum():,} of {self.count:,} data sets will fail, as they hold inf, or "
+                "have a sigma that is not above 0 and finite; the first is "
+                f"data{self.place(int(is_flawed.argmax()))}. NaN in data leaves a point out"
+            )
+        return ~(is_empty | is_flawed)
 
     def digest(self) -> str:
         digest = hashlib.sha256()
@@ -103,9 +109,9 @@ class Collection:
 
 def _numbers(name: str, given: Any, kinds: str) -> NDArray[Any]:
     try:
-        if (
-            array := given if np.ma.isMaskedArray(given) else np.asarray(given)
-        ).dtype.kind in kinds:
+        array = with_masks(given)
+        array = array if np.ma.isMaskedArray(array) else np.asarray(array)
+        if array.dtype.kind in kinds:
             return array
     except ValueError:
         pass
