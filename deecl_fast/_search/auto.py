@@ -11,7 +11,6 @@ from ..kernels.auto.cma import cmaes, streaming
 from ..kernels.auto.least_squares import machine as gauss_newton
 from ..kernels.auto.least_squares.memory import Descent
 from ..kernels.auto.least_squares.multistart import Multistart
-from ..kernels.auto.least_squares.noise import FIRST_LENGTH
 from ..kernels.auto.noise import estimation, resampling
 from ..kernels.auto.sqp import machine
 from ..kernels.auto.sqp.memory import SQP
@@ -86,7 +85,6 @@ def _fit_recipe(task: Task) -> Recipe:
         Multistart,
         is_open_ended=task.open_ended,
         has_x0=task.given > 0,
-        line_length=FIRST_LENGTH,
         best_value=math.inf,
         claimed_violation=math.inf,
     )

@@ -4,6 +4,7 @@
     SAMPLE          candidates for a start  CUT_SHORT       all have failed
                                             DIFFERENTIATE   otherwise
     ESTIMATE_NOISE  points on a short line  ESTIMATE_NOISE  the line was too short
+                                            CONVERGED       it has confirmed the noise there
                                             DIFFERENTIATE   otherwise
     DIFFERENTIATE   a stencil               DIFFERENTIATE   points failed, or were infeasible
                                             CONVERGED       the model promises too little
@@ -13,8 +14,8 @@
                                             CUT_SHORT       the descent has stalled
                                             DIFFERENTIATE   the updated Jacobian serves no longer
 
-ESTIMATE_NOISE comes before a new stencil whenever the noise level is unknown or out of date. The
-stage runs one descent after another, until it is the population's turn.
+ESTIMATE_NOISE comes before the fit's first stencil, and before CONVERGED at a much better minimum.
+The stage runs one descent after another, until it is the population's turn.
 """
 
 import math
@@ -110,7 +111,8 @@ def _begin(s: State, descent: Descent, search: Multistart) -> None:
     clear(descent.iterate.responses[: response_width(s)])
     descent.radius = _FIRST_RADIUS
     descent.standoff = 0.0 if descent.origin == RESUMED else _FIRST_STANDOFF
-    descent.age = descent.failures = 0
+    descent.age = descent.failures = descent.widenings = 0
+    descent.is_fresh = False
 
 
 @inline
@@ -119,7 +121,7 @@ def _put_points(s: State, descent: Descent, search: Multistart) -> int:
     if descent.state == SAMPLE:
         return starts.put_candidates(s, descent, search)
     if descent.state == ESTIMATE_NOISE:
-        return noise.put_line(s, descent, search)
+        return noise.put_line(s, descent)
     if descent.state == DIFFERENTIATE:
         return jacobian.put_stencil(s, descent)
     return steps.put_trial(s, descent)
@@ -132,10 +134,7 @@ def _next_state(s: State, descent: Descent, search: Multistart) -> int:
             return CUT_SHORT
         return _differentiate(s, descent, search) if descent.count else CONVERGED
     if descent.state == ESTIMATE_NOISE:
-        if not noise.estimate(s, descent, search):
-            return ESTIMATE_NOISE
-        jacobian.plan_stencil(s, descent, search)
-        return DIFFERENTIATE
+        return _after_noise_line(s, descent, search)
     if descent.state == DIFFERENTIATE:
         if retry_failed(descent.stencil):
             return DIFFERENTIATE
@@ -148,11 +147,34 @@ def _next_state(s: State, descent: Descent, search: Multistart) -> int:
     return _after_failure(s, descent, search)
 
 
+@inline
+def _after_noise_line(s: State, descent: Descent, search: Multistart) -> int:
+    if noise.widen(s, descent):
+        return ESTIMATE_NOISE
+    if noise.estimate(s, descent, search) and descent.is_fresh:
+        return CONVERGED
+    descent.radius, descent.failures = _FIRST_RADIUS, 0
+    jacobian.plan_stencil(s, descent, search)
+    return DIFFERENTIATE
+
+
+@inline
+def _converge(descent: Descent, search: Multistart) -> int:
+    """At the best minimum, unless the stencil has been spaced for the wrong noise."""
+    is_in_doubt = _is_best(descent, search) and noise.is_outdated(descent, search)
+    return ESTIMATE_NOISE if is_in_doubt else CONVERGED
+
+
+@inline
+def _is_best(descent: Descent, search: Multistart) -> bool:
+    return descent.iterate.value < search.best_value or descent.origin == RESUMED
+
+
 @helper
 def _differentiate(s: State, descent: Descent, search: Multistart) -> int:
     if stopping.is_stalled(s, descent, search):
         return CUT_SHORT
-    if noise.is_due(descent, search):
+    if noise.is_unknown(descent, search):
         return ESTIMATE_NOISE
     jacobian.plan_stencil(s, descent, search)
     return DIFFERENTIATE
@@ -162,14 +184,13 @@ def _differentiate(s: State, descent: Descent, search: Multistart) -> int:
 def _aim(s: State, descent: Descent, search: Multistart) -> int:
     """At the next trial, if the model promises enough. Only the best minimum is made exact."""
     value, descent.corrections = descent.iterate.value, 0
-    is_best = value < search.best_value or descent.origin == RESUMED
-    share = _TIGHT if is_best else negligible_share(s)
+    share = _TIGHT if _is_best(descent, search) else negligible_share(s)
     if steps.solve(s, descent, search):
         least = share * value * (_IF_DAMPED if descent.damping else 1.0)
         least = max(least, _UNSEEN * value_error(s, search, value))
         if descent.predicted_gain > least or descent.iterate.violation > 0.0:
             return TRY_STEP
-    return CONVERGED if descent.is_fresh else _differentiate(s, descent, search)
+    return _converge(descent, search) if descent.is_fresh else _differentiate(s, descent, search)
 
 
 @inline
@@ -186,7 +207,7 @@ def _after_failure(s: State, descent: Descent, search: Multistart) -> int:
     descent.radius = _AFTER_FAILURE * step_length(descent)
     is_unclear = may_correct and descent.predicted_gain < value_error(s, search, iterate.value)
     if is_unclear or descent.failures > _FAILURES or descent.radius < _LEAST_RADIUS:
-        return CONVERGED
+        return _converge(descent, search)
     return _aim(s, descent, search)
 
 

@@ -18,7 +18,7 @@ from ..sqp.stencil import Stencil
 SAMPLE, ESTIMATE_NOISE, DIFFERENTIATE, TRY_STEP, CONVERGED, CUT_SHORT = range(6)
 # The values of `Descent.origin`: see `starts.py`.
 GIVEN, BEST, RESUMED, RANDOM, CONTRASTING, PARTLY_RANDOM, NEIGHBOUR = range(7)
-NOISE_POINTS = 3
+NOISE_LINES = NOISE_POINTS = 3
 
 
 @struct
@@ -39,6 +39,7 @@ class Descent(Part):
     iterate: Point
     trial: Point
     # Along the line on which the noise is estimated:
+    widenings: int
     changed: int  # residuals
     squared_change: float
 
@@ -75,6 +76,7 @@ class Descent(Part):
         listed = self.stencil.pending[: self.stencil.pending_count]
         return bool(
             self.state <= TRY_STEP
+            and self.widenings < NOISE_LINES
             and self.count <= s.box.dim
             and (self.free < s.box.dim).all()
             and self.stencil.is_valid()

@@ -23,7 +23,6 @@ class Multistart(Part):
     # The length of the error in a vector of residuals. It is 0 for a smooth model.
     noise: float
     noise_value: float  # the sum of squares where that was estimated; 0 before
-    line_length: float  # for the next estimate, as a share of the way to a random point
     # The best point that the descents have dealt with:
     claimed_value: float
     claimed_violation: float

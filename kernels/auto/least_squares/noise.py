@@ -1,26 +1,27 @@
 """The noise in the residuals, from their third differences on a short line.
 
-With many residuals one difference is enough, where a single value needs several.
+With many residuals one difference is enough, where a single value needs several. The noise
+is first gauged at the first start, and then measured at each minimum that is much better.
 """
 
 import math
 
-from ...bounds import clip
 from ...engine.state import State
 from ...initialization import draw_point
 from ...support.jit import inline
 from ..algebra import dot
 from ..noise.estimation import put_near
-from .memory import NOISE_POINTS, Descent, residual_width
+from .memory import NOISE_LINES, NOISE_POINTS, Descent, residual_width
 from .multistart import Multistart
 
 _POSITIONS = (1.0, 0.62, 0.27)  # uneven, so that the steps of rounding cannot keep pace
-FIRST_LENGTH = 5e-4  # as a share of the way to a random point, like the next two
-_SHORTEST, _LONGEST = 1e-6, 1e-2
+_LENGTHS = (5e-6, 5e-4, 2e-2)  # as shares of the way to a random point
 # The noise over the change along the line:
 _SMOOTH = 1e-6  # below this it is only the rounding of doubles
-_RESOLVED = 0.01  # the next line is made as long as would give this
-_FALL = 1e-3  # of the sum of squares, after which the outputs may be of another size
+_UNRESOLVED = 0.05  # above this the shortest line may have missed most of it
+_GUESS = 1e-4  # of the residuals' length, if it has
+_OUTDATED = 0.7  # a sum of squares below this share may belong to outputs of another size
+_ALIKE = 2.0  # estimates within this factor
 
 
 def _weights(nodes: tuple[float, ...]) -> tuple[float, ...]:
@@ -33,17 +34,20 @@ _WEIGHTS = _weights((*_POSITIONS, 0.0))
 
 
 @inline
-def is_due(descent: Descent, search: Multistart) -> bool:
-    value = descent.iterate.value
-    has_fallen = search.noise > 0.0 and value < _FALL * search.noise_value
-    return 0.0 < value < math.inf and (search.noise_value == 0.0 or has_fallen)
+def is_unknown(descent: Descent, search: Multistart) -> bool:
+    return search.noise_value == 0.0 and 0.0 < descent.iterate.value < math.inf
 
 
 @inline
-def put_line(s: State, descent: Descent, search: Multistart) -> int:
+def is_outdated(descent: Descent, search: Multistart) -> bool:
+    return 0.0 < descent.iterate.value < _OUTDATED * search.noise_value
+
+
+@inline
+def put_line(s: State, descent: Descent) -> int:
     draw_point(s, 0)
     for row in range(NOISE_POINTS - 1, -1, -1):  # row 0 is the goal until last
-        put_near(s, descent.iterate.x, row, search.line_length * _POSITIONS[row])
+        put_near(s, descent.iterate.x, row, _LENGTHS[descent.widenings] * _POSITIONS[row])
     return NOISE_POINTS
 
 
@@ -63,16 +67,35 @@ def note_point(s: State, row: int, descent: Descent) -> None:
 
 
 @inline
+def widen(s: State, descent: Descent) -> bool:
+    """Returns whether a longer line is needed. None is spent on the first estimate."""
+    is_unresolved = _level(s, descent) > _UNRESOLVED * math.sqrt(descent.squared_change)
+    is_short = descent.changed == 0 or (is_unresolved and descent.widenings == 0)
+    is_needed = is_short and descent.is_fresh and descent.widenings + 1 < NOISE_LINES
+    descent.widenings = descent.widenings + 1 if is_needed else 0
+    return is_needed
+
+
+@inline
 def estimate(s: State, descent: Descent, search: Multistart) -> bool:
-    """Returns False if the line was too short. Rounding shows only in residuals that changed."""
+    """Returns whether the noise is much as it was thought to be."""
+    level, change, value = (
+        _level(s, descent),
+        math.sqrt(descent.squared_change),
+        descent.iterate.value,
+    )
+    before, is_first = search.noise, search.noise_value == 0.0
+    search.noise_value = value
+    if level < math.inf and descent.changed:  # rounding shows only in the residuals that changed
+        spread = math.sqrt(s.reduction.count / descent.changed)
+        search.noise = spread * level if level > _SMOOTH * change else 0.0
+    if is_first and not level < _UNRESOLVED * change:
+        search.noise, search.noise_value = max(search.noise, _GUESS * math.sqrt(value)), math.inf
+    return search.noise <= _ALIKE * before and before <= _ALIKE * search.noise
+
+
+@inline
+def _level(s: State, descent: Descent) -> float:
+    """NaN if a point has failed."""
     difference = descent.trial.responses[: residual_width(s)]
-    level, length = math.sqrt(dot(difference, difference)), search.line_length
-    if not level < math.inf:  # a point has failed
-        return True
-    share = level / math.sqrt(descent.squared_change) if descent.changed else 1.0
-    search.line_length = clip(length * share / _RESOLVED, _SHORTEST, _LONGEST)
-    if descent.changed:
-        level *= math.sqrt(s.reduction.count / descent.changed)
-        search.noise = level if share > _SMOOTH else 0.0
-        search.noise_value = descent.iterate.value
-    return descent.changed > 0 or length >= _LONGEST
+    return math.sqrt(dot(difference, difference))

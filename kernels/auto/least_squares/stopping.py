@@ -78,7 +78,8 @@ def note_end(
 @inline
 def is_settled(s: State, search: Multistart) -> bool:
     """Residuals with structure hint at a wrong minimum, so they call for more of both."""
-    hits = min(_LEAST_HITS + search.misses, _MOST_HITS)
+    others = search.starts - search.hits - 1  # than the first, and the hits
+    hits = min(_LEAST_HITS + others, _MOST_HITS)
     misses = _MISSES + _MISSES_PER_VARIABLE * s.box.dim
     if search.is_structured:
         hits, misses = _HITS_IF_STRUCTURED * hits, _MISSES_IF_STRUCTURED * misses
