@@ -10,12 +10,11 @@ from ...support.lanes import LANES, fma
 from ...support.memory import load, store
 from ..algebra import add_multiple, assign, dot
 from ..sqp.stencil import list_points
-from .memory import GIVEN, RESUMED, Descent, residual_width, response_width, unit
+from .memory import GIVEN, RESUMED, Descent, residual_width, response_width, size, snapped, unit
 from .multistart import Multistart
 
-_SMOOTH_SPACING = 3e-8  # of a variable's size, which is taken to be ...
-_LEAST_SIZE = 1e-3  # ... at least this much of its unit, and at most that unit
-_RESOLUTION = 1e-13  # of its size in any case
+_SMOOTH_SPACING = 3e-8  # of a variable's size
+_RESOLUTION = 1e-13  # of its value
 _WIDEST = 0.1
 _FIRST_SPACING = 0.01  # far from a minimum, or under noise while no slope is known
 _CLEAR_CHANGE = 10.0  # times the noise
@@ -25,9 +24,9 @@ _LEAST_DAMPING = 1e-9  # of the sum of squares
 
 @inline
 def reset(s: State, descent: Descent) -> None:
-    descent.count = 0
-    for j in range(s.box.dim):
-        if s.box.low[j] < s.box.high[j] and not s.box.integer[j]:
+    box, descent.count = s.box, 0
+    for j in range(box.dim):
+        if snapped(s, j, box.low[j]) < snapped(s, j, box.high[j]) and not box.choice[j]:
             descent.free[descent.count] = j
             clear(descent.jacobian[descent.count, : response_width(s)])
             descent.count += 1
@@ -38,18 +37,25 @@ def plan_stencil(s: State, descent: Descent, search: Multistart) -> None:
     """Under noise, each point is to change the residuals by well more than that."""
     noise, length = search.noise, math.sqrt(descent.iterate.value)
     change = max(_CLEAR_CHANGE * noise, _BALANCE * math.sqrt(noise * length))
+    is_noisy = noise > 0.0 and length < math.inf
+    is_far = descent.origin not in (GIVEN, RESUMED) and not s.batch.constraint_count
     for k in range(descent.count):
         j, slopes = descent.free[k], descent.jacobian[k, : residual_width(s)]
-        size = abs(descent.iterate.x[j]) / unit(s, j)
-        spacing = max(_SMOOTH_SPACING * clip(size, _LEAST_SIZE, 1.0), _RESOLUTION * size)
-        if descent.age == 0 and descent.origin not in (GIVEN, RESUMED):
-            spacing = max(spacing, _FIRST_SPACING)
-        elif noise > 0.0 and length < math.inf:
-            wanted = change / math.sqrt(dot(slopes, slopes)) if descent.age else _FIRST_SPACING
-            spacing = max(spacing, wanted)
-        descent.spacings[k] = min(spacing, _WIDEST)
+        x, wanted = descent.iterate.x[j], 0.0
+        if descent.age == 0 and (is_far or is_noisy):
+            wanted = _FIRST_SPACING
+        elif is_noisy:
+            wanted = min(change / math.sqrt(dot(slopes, slopes)), _WIDEST)
+        descent.spacings[k] = max(_least_spacing(s, j, x), wanted)
     descent.stencil.spacing = 1.0
     list_points(descent.stencil, descent.count, False)
+
+
+@inline
+def _least_spacing(s: State, j: int, x: float) -> float:
+    if s.box.integer[j]:  # to the next whole number
+        return (math.log1p(math.exp(-x)) if s.box.logarithmic[j] else 1.0) / unit(s, j)
+    return min(max(_SMOOTH_SPACING * size(s, j, x), _RESOLUTION * abs(x) / unit(s, j)), _WIDEST)
 
 
 @inline
@@ -62,7 +68,8 @@ def put_stencil(s: State, descent: Descent) -> int:
         low, high = s.box.low[j], s.box.high[j]
         offset = stencil.offsets[1 + k] * descent.spacings[k] * unit(s, j)
         assign(s.batch.x[row], 1.0, x)
-        s.batch.x[row, j] = x[j] + offset if low <= x[j] + offset <= high else x[j] - offset
+        moved = x[j] + offset if low <= x[j] + offset <= high else x[j] - offset
+        s.batch.x[row, j] = clip(moved, low, high)
     return stencil.pending_count
 
 

@@ -3,7 +3,7 @@
     state           its batch               what follows
     SAMPLE          candidates for a start  CUT_SHORT       all have failed
                                             DIFFERENTIATE   otherwise
-    ESTIMATE_NOISE  points on a short line  ESTIMATE_NOISE  the line was too short
+    ESTIMATE_NOISE  points on a short line  ESTIMATE_NOISE  it was too short, or points failed
                                             CONVERGED       it has confirmed the noise there
                                             DIFFERENTIATE   otherwise
     DIFFERENTIATE   a stencil               DIFFERENTIATE   points failed, or were infeasible
@@ -53,7 +53,7 @@ _POOR, _GOOD = 0.2, 0.7  # a step's gain over the predicted one
 _AFTER_FAILURE, _AFTER_POOR, _AFTER_GOOD = 0.4, 0.6, 2.0  # the radius over the step's length
 _LEAST_RADIUS = 1e-14
 _FAILURES = 12  # in a row, at most
-_CORRECTIONS_FOR_FEASIBILITY = 3
+_CORRECTIONS_FOR_FEASIBILITY = 5
 # Gains, as shares of the sum of squares:
 _BRISK = 0.02  # over the number of variables: such a step is followed by one without a stencil
 _TIGHT = 1e-11  # the least that is pursued at the best minimum
@@ -111,7 +111,7 @@ def _begin(s: State, descent: Descent, search: Multistart) -> None:
     clear(descent.iterate.responses[: response_width(s)])
     descent.radius = _FIRST_RADIUS
     descent.standoff = 0.0 if descent.origin == RESUMED else _FIRST_STANDOFF
-    descent.age = descent.failures = descent.widenings = 0
+    descent.age = descent.failures = descent.widenings = descent.line_retries = 0
     descent.is_fresh = False
 
 
@@ -149,7 +149,7 @@ def _next_state(s: State, descent: Descent, search: Multistart) -> int:
 
 @inline
 def _after_noise_line(s: State, descent: Descent, search: Multistart) -> int:
-    if noise.widen(s, descent):
+    if noise.needs_another(s, descent):
         return ESTIMATE_NOISE
     if noise.estimate(s, descent, search) and descent.is_fresh:
         return CONVERGED
@@ -204,7 +204,7 @@ def _after_failure(s: State, descent: Descent, search: Multistart) -> int:
     if not descent.is_fresh:
         return _differentiate(s, descent, search)
     descent.failures += 1
-    descent.radius = _AFTER_FAILURE * step_length(descent)
+    descent.radius = _AFTER_FAILURE * min(step_length(descent), descent.free_length)
     is_unclear = may_correct and descent.predicted_gain < value_error(s, search, iterate.value)
     if is_unclear or descent.failures > _FAILURES or descent.radius < _LEAST_RADIUS:
         return _converge(descent, search)

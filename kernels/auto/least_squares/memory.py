@@ -1,11 +1,14 @@
 """One descent's memory: an iterate, and a linear model of its responses.
 
 A point's responses are its residuals, padded, and then its constraints. The model's variables are
-those that are neither fixed nor discrete, each measured in half the box's edge.
+those that have a range and an order, each measured in half the box's edge.
 """
 
 import math
 
+import numpy as np
+
+from ...bounds import clip
 from ...engine.state import State
 from ...support.jit import helper, inline
 from ...support.lanes import LANES
@@ -19,6 +22,7 @@ SAMPLE, ESTIMATE_NOISE, DIFFERENTIATE, TRY_STEP, CONVERGED, CUT_SHORT = range(6)
 # The values of `Descent.origin`: see `starts.py`.
 GIVEN, BEST, RESUMED, RANDOM, CONTRASTING, PARTLY_RANDOM, NEIGHBOUR = range(7)
 NOISE_LINES = NOISE_POINTS = 3
+_LEAST_SIZE = 1e-3
 
 
 @struct
@@ -40,6 +44,7 @@ class Descent(Part):
     trial: Point
     # Along the line on which the noise is estimated:
     widenings: int
+    line_retries: int
     changed: int  # residuals
     squared_change: float
 
@@ -103,6 +108,23 @@ def unit(s: State, j: int) -> float:
 
 
 @inline
+def size(s: State, j: int, x: float) -> float:
+    """The scale on which the model may be expected to vary with a variable, in its unit."""
+    return clip(abs(x) / unit(s, j), _LEAST_SIZE, 1.0)
+
+
+@helper
+def snapped(s: State, j: int, x: float) -> float:
+    """The exact coordinate of the whole number that x stands for, if it does."""
+    if not s.box.integer[j] or s.box.choice[j]:
+        return x
+    low, high = s.box.decoded_bounds[0, j], s.box.decoded_bounds[1, j]
+    if s.box.logarithmic[j]:
+        return math.log(clip(np.rint(math.exp(x)), low, high))
+    return clip(np.rint(x), low, high)
+
+
+@inline
 def step_length(descent: Descent) -> float:
     return math.sqrt(dot(descent.step, descent.step))
 
@@ -116,7 +138,7 @@ def read_point(s: State, row: int, point: Point, fallback: Floats) -> None:
     point.value = batch.value[row] if has_residuals else math.inf
     point.violation = batch.violation[row] if has_residuals or is_skipped else math.inf
     for j in range(s.box.dim):
-        point.x[j] = batch.x[row, j]
+        point.x[j] = snapped(s, j, batch.x[row, j]) if s.program.decode else batch.x[row, j]
     residuals = batch.outputs[row] if has_residuals else fallback
     for i in range(width):
         responses[i] = residuals[i]

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ...engine.state import State
 from ...support.jit import helper, inline
 from ...support.structs import Floats, Part, array, struct
@@ -54,7 +52,7 @@ def add(s: State, descent: Descent, minima: Minima, tolerance: float) -> None:
 def _separation(s: State, descent: Descent, other: Floats) -> float:
     x, step, total = descent.iterate.x, descent.step, 0.0
     for j in range(s.box.dim):
-        if s.box.integer[j] and _rounded(s, j, x[j]) != _rounded(s, j, other[j]):
+        if s.box.integer[j] and x[j] != other[j]:
             return math.inf
     for k in range(descent.count):
         j = descent.free[k]
@@ -62,8 +60,3 @@ def _separation(s: State, descent: Descent, other: Floats) -> float:
     for k in range(descent.count):
         total += step[k] * dot(descent.normal[k], step)
     return total
-
-
-@inline
-def _rounded(s: State, j: int, x: float) -> float:
-    return float(np.rint(math.exp(x) if s.box.logarithmic[j] else x))

@@ -6,16 +6,17 @@ is first gauged at the first start, and then measured at each minimum that is mu
 
 import math
 
+from ...bounds import clip
 from ...engine.state import State
 from ...initialization import draw_point
 from ...support.jit import inline
 from ..algebra import dot
-from ..noise.estimation import put_near
-from .memory import NOISE_LINES, NOISE_POINTS, Descent, residual_width
+from .memory import NOISE_LINES, NOISE_POINTS, Descent, residual_width, size
 from .multistart import Multistart
 
 _POSITIONS = (1.0, 0.62, 0.27)  # uneven, so that the steps of rounding cannot keep pace
 _LENGTHS = (5e-6, 5e-4, 2e-2)  # as shares of the way to a random point
+_RETRIES = 3
 # The noise over the change along the line:
 _SMOOTH = 1e-6  # below this it is only the rounding of doubles
 _UNRESOLVED = 0.05  # above this the shortest line may have missed most of it
@@ -45,9 +46,14 @@ def is_outdated(descent: Descent, search: Multistart) -> bool:
 
 @inline
 def put_line(s: State, descent: Descent) -> int:
+    """Towards a random point. A variable that is small beside its range moves less."""
+    x, length = descent.iterate.x, _LENGTHS[descent.widenings]
     draw_point(s, 0)
-    for row in range(NOISE_POINTS - 1, -1, -1):  # row 0 is the goal until last
-        put_near(s, descent.iterate.x, row, _LENGTHS[descent.widenings] * _POSITIONS[row])
+    for j in range(s.box.dim):
+        share = 0.0 if s.box.integer[j] else length * size(s, j, x[j])
+        move = share * s.batch.x[0, j] - share * x[j]
+        for row in range(NOISE_POINTS):
+            s.batch.x[row, j] = clip(x[j] + _POSITIONS[row] * move, s.box.low[j], s.box.high[j])
     return NOISE_POINTS
 
 
@@ -67,30 +73,36 @@ def note_point(s: State, row: int, descent: Descent) -> None:
 
 
 @inline
-def widen(s: State, descent: Descent) -> bool:
-    """Returns whether a longer line is needed. None is spent on the first estimate."""
-    is_unresolved = _level(s, descent) > _UNRESOLVED * math.sqrt(descent.squared_change)
-    is_short = descent.changed == 0 or (is_unresolved and descent.widenings == 0)
-    is_needed = is_short and descent.is_fresh and descent.widenings + 1 < NOISE_LINES
-    descent.widenings = descent.widenings + 1 if is_needed else 0
-    return is_needed
+def needs_another(s: State, descent: Descent) -> bool:
+    """A line with a failed point is drawn again. Only one at a minimum is ever made longer."""
+    level = _level(s, descent)
+    if not level < math.inf:
+        descent.line_retries += 1
+        return descent.line_retries <= _RETRIES
+    is_unresolved = descent.widenings == 0 and level > _UNRESOLVED * math.sqrt(
+        descent.squared_change
+    )
+    is_short = descent.changed == 0 or is_unresolved
+    if is_short and descent.is_fresh and descent.widenings + 1 < NOISE_LINES:
+        descent.widenings += 1
+        return True
+    return False
 
 
 @inline
 def estimate(s: State, descent: Descent, search: Multistart) -> bool:
     """Returns whether the noise is much as it was thought to be."""
-    level, change, value = (
-        _level(s, descent),
-        math.sqrt(descent.squared_change),
-        descent.iterate.value,
-    )
-    before, is_first = search.noise, search.noise_value == 0.0
+    level, change = _level(s, descent), math.sqrt(descent.squared_change)
+    value, before, is_first = descent.iterate.value, search.noise, search.noise_value == 0.0
+    descent.widenings = descent.line_retries = 0
     search.noise_value = value
     if level < math.inf and descent.changed:  # rounding shows only in the residuals that changed
         spread = math.sqrt(s.reduction.count / descent.changed)
         search.noise = spread * level if level > _SMOOTH * change else 0.0
     if is_first and not level < _UNRESOLVED * change:
-        search.noise, search.noise_value = max(search.noise, _GUESS * math.sqrt(value)), math.inf
+        search.noise_value = math.inf
+        if level < math.inf:
+            search.noise = max(search.noise, _GUESS * math.sqrt(value))
     return search.noise <= _ALIKE * before and before <= _ALIKE * search.noise
 
 

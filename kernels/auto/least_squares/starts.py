@@ -49,6 +49,7 @@ def choose_origin(s: State, search: Multistart) -> int:
         return GIVEN
     if is_best_new(s, search):
         claim(search, population.value[best], population.violation[best])
+        search.hits = search.misses = 0
         return BEST
     if search.is_unfinished and search.starts % _RESUMPTION == 0:
         return RESUMED

@@ -12,17 +12,21 @@ from ...engine.rows import clear
 from ...engine.state import State
 from ...support.jit import helper, inline
 from ...support.structs import Floats
+from .. import neighbours
 from ..algebra import assign, dot, factor, solve_lower, solve_upper
 from ..sqp.projection import project
 from .jacobian import add_step
-from .memory import Descent, residual_width, step_length, unit
+from .memory import Descent, residual_width, snapped, step_length, unit
 from .multistart import Multistart
 
 _RIDGE = 1e-13  # of the diagonal, which keeps it positive definite
 _LEAST_DAMPING = 1e-14  # of the sum of squares
 _SLACK = 1.3  # a step may be this much longer than the radius
 _DAMPINGS = 12  # that are tried for one step, at most
-_RELAXATIONS, _RELAXATION = 5, 0.3
+# Attempts to meet limits that contradict each other keep less of the margins, and then remove less
+# of each violation:
+_MARGIN_SHARES = (1.0, 0.03, 1e-3, 0.0, 0.0, 0.0, 0.0)
+_VIOLATION_SHARES = (1.0, 1.0, 1.0, 1.0, 0.3, 0.1, 0.03)
 _MARGIN = 1e-12  # of a constraint's change across the box
 _CLEARANCE = 1.2  # from a constraint, over the stencil's reach
 _INSIDE = 0.1  # of a violation: how far past the constraint a step aims
@@ -34,7 +38,7 @@ _WORTHWHILE = 0.3  # of the gain that was predicted before it
 @helper
 def solve(s: State, descent: Descent, search: Multistart) -> bool:
     """Find the step, and the gain that the model predicts. Returns False if there is none."""
-    iterate = descent.iterate
+    iterate, work = descent.iterate, s.scratch.point[0]
     _form_normal_equations(s, descent)
     _set_gradient(s, descent, iterate.responses)
     descent.damping = 0.0
@@ -45,9 +49,9 @@ def solve(s: State, descent: Descent, search: Multistart) -> bool:
         descent.free_length = length = step_length(descent)
         if not length > _SLACK * descent.radius:
             break
-        assign(descent.vector, 1.0, descent.step)  # Newton's step on 1 / length (Moré 1978)
-        solve_lower(descent.upper, descent.count, descent.vector)
-        slope = dot(descent.vector, descent.vector) / (length * length)
+        assign(work, 1.0, descent.step)  # Newton's step on 1 / length (Moré 1978)
+        solve_lower(descent.upper, descent.count, work)
+        slope = dot(work, work) / (length * length)
         descent.damping += (length / descent.radius - 1.0) / slope
     _apply_limits(s, descent, search, iterate.responses)
     length = step_length(descent)
@@ -142,12 +146,23 @@ def _model_gain(descent: Descent) -> float:
 
 @helper
 def _apply_limits(s: State, descent: Descent, search: Multistart, responses: Floats) -> None:
-    """Where they contradict each other, drop the margins, then remove ever less of a violation."""
-    count, step, projection = descent.count, descent.step, descent.projection
-    if _limit_to_box(s, descent) and not s.batch.constraint_count:
+    """Integers are then rounded, or else held, and the other variables solved for again."""
+    has_integers = neighbours.count_discrete(s) > 0
+    if _limit_to_box(s, descent) and not (s.batch.constraint_count or has_integers):
         return
-    rows = descent.limit_rows[: count + s.batch.constraint_count]
-    for i in range(len(rows)):
+    _set_rows(s, descent)
+    _project(s, descent, search, responses)
+    for share in (1.0, 0.0):
+        if has_integers and (share or _model_gain(descent) <= 0.0):
+            _limit_integers(s, descent, share)
+            _project(s, descent, search, responses)
+
+
+@inline
+def _set_rows(s: State, descent: Descent) -> None:
+    """Each variable, and then each constraint, as a linear function of z."""
+    count, rows = descent.count, descent.limit_rows
+    for i in range(count + s.batch.constraint_count):
         clear(rows[i])
         if i < count:
             rows[i, i] = 1.0
@@ -155,17 +170,32 @@ def _apply_limits(s: State, descent: Descent, search: Multistart, responses: Flo
             for k in range(count):
                 rows[i, k] = descent.jacobian[k, residual_width(s) + i - count]
         solve_lower(descent.upper, count, rows[i])
-    for attempt in range(_RELAXATIONS):
+
+
+@helper
+def _project(s: State, descent: Descent, search: Multistart, responses: Floats) -> None:
+    count, step, projection = descent.count, descent.step, descent.projection
+    for attempt in range(len(_MARGIN_SHARES)):
         _limit_to_constraints(s, descent, search, responses, attempt)
-        assign(step, -1.0, descent.gradient)
-        solve_lower(descent.upper, count, step)
-        if project(projection, rows, step):
+        assign(step, 1.0, descent.vector)
+        if project(projection, descent.limit_rows[: count + s.batch.constraint_count], step):
             break
     solve_upper(descent.upper, count, step)
     for n in range(projection.active_count):  # exactly, whatever the rounding in U
         limit = projection.active[n]
         if limit < count:
             step[limit] = (projection.high if projection.side[n] > 0.0 else projection.low)[limit]
+
+
+@inline
+def _limit_integers(s: State, descent: Descent, share: float) -> None:
+    """To the whole numbers nearest to this share of the step."""
+    for k in range(descent.count):
+        j = descent.free[k]
+        if s.box.integer[j]:
+            x = descent.iterate.x[j]
+            move = snapped(s, j, x + share * descent.step[k] * unit(s, j)) - x
+            descent.projection.low[k] = descent.projection.high[k] = move / unit(s, j)
 
 
 @inline
@@ -185,15 +215,17 @@ def _limit_to_constraints(
     s: State, descent: Descent, search: Multistart, responses: Floats, attempt: int
 ) -> None:
     """If infeasible points get no residuals, the margin leaves room for the next stencil."""
-    projection, share = descent.projection, _RELAXATION ** max(0.0, attempt - 1.0)
+    projection = descent.projection
     for c in range(s.batch.constraint_count):
         i, margin = residual_width(s) + c, 0.0
         for k in range(descent.count):
             reach = _CLEARANCE * descent.spacings[k] if search.skips_infeasible else _MARGIN
-            margin = max(margin, reach * abs(descent.jacobian[k, i]))
+            if not s.box.integer[descent.free[k]]:
+                margin = max(margin, reach * abs(descent.jacobian[k, i]))
         level = responses[i]
         if level > 0.0:
-            room = -share * level - (0.0 if attempt else margin + _INSIDE * level)
+            room = -_VIOLATION_SHARES[attempt] * level
+            room -= _MARGIN_SHARES[attempt] * (margin + _INSIDE * level)
         else:
-            room = max(-level - margin, 0.0)
+            room = max(-level - _MARGIN_SHARES[attempt] * margin, 0.0)
         projection.low[descent.count + c], projection.high[descent.count + c] = -math.inf, room
