@@ -54,6 +54,13 @@ class Calibration:
         )
         return float(2 * found.cost)
 
+    @functools.cached_property
+    def true_shares(self) -> Any:
+        low, high = self.bounds.T
+        with np.errstate(all="ignore"):
+            on_log_scale = np.log(self.truth / low) / np.log(high / low)
+        return np.where(self.is_log, on_log_scale, (self.truth - low) / (high - low))
+
     def point(self, shares: Any) -> Any:
         """From the unit cube, in which the peers search."""
         low, high = self.bounds.T

@@ -86,6 +86,7 @@ def _fit_recipe(task: Task) -> Recipe:
         is_open_ended=task.open_ended,
         has_x0=task.given > 0,
         best_value=math.inf,
+        runner_up=math.inf,
         claimed_violation=math.inf,
     )
     recipe.sizes |= {

@@ -32,17 +32,22 @@ def reset(s: State, descent: Descent) -> None:
             descent.count += 1
 
 
+@inline
+def starts_coarse(s: State, descent: Descent) -> bool:
+    """Far from a minimum, a wide first stencil sees the trend."""
+    return descent.origin not in (GIVEN, RESUMED) and not s.batch.constraint_count
+
+
 @helper
 def plan_stencil(s: State, descent: Descent, search: Multistart) -> None:
     """Under noise, each point is to change the residuals by well more than that."""
     noise, length = search.noise, math.sqrt(descent.iterate.value)
     change = max(_CLEAR_CHANGE * noise, _BALANCE * math.sqrt(noise * length))
     is_noisy = noise > 0.0 and length < math.inf
-    is_far = descent.origin not in (GIVEN, RESUMED) and not s.batch.constraint_count
     for k in range(descent.count):
         j, slopes = descent.free[k], descent.jacobian[k, : residual_width(s)]
         x, wanted = descent.iterate.x[j], 0.0
-        if descent.age == 0 and (is_far or is_noisy):
+        if descent.age == 0 and (starts_coarse(s, descent) or is_noisy):
             wanted = _FIRST_SPACING
         elif is_noisy:
             wanted = min(change / math.sqrt(dot(slopes, slopes)), _WIDEST)

@@ -1,7 +1,8 @@
 """A Gauss-Newton descent as a state machine. A stage of the engine: each batch has one state.
 
     state           its batch               what follows
-    SAMPLE          candidates for a start  CUT_SHORT       all have failed
+    SAMPLE          candidates for a start  SAMPLE          the only one has failed
+                                            CUT_SHORT       all have failed
                                             DIFFERENTIATE   otherwise
     ESTIMATE_NOISE  points on a short line  ESTIMATE_NOISE  it was too short, or points failed
                                             CONVERGED       it has confirmed the noise there
@@ -33,6 +34,7 @@ from .memory import (
     CUT_SHORT,
     DIFFERENTIATE,
     ESTIMATE_NOISE,
+    RANDOM,
     RESUMED,
     SAMPLE,
     TRY_STEP,
@@ -52,10 +54,12 @@ _STANDOFF_POWER = 1.15  # after each good step that it has held back
 _POOR, _GOOD = 0.2, 0.7  # a step's gain over the predicted one
 _AFTER_FAILURE, _AFTER_POOR, _AFTER_GOOD = 0.4, 0.6, 2.0  # the radius over the step's length
 _LEAST_RADIUS = 1e-14
-_FAILURES = 12  # in a row, at most
+_START_RETRIES = 3
+_FAILURES, _FAILURES_IF_COARSE = 12, 2  # in a row, at most
 _CORRECTIONS_FOR_FEASIBILITY = 5
 # Gains, as shares of the sum of squares:
 _BRISK = 0.02  # over the number of variables: such a step is followed by one without a stencil
+_SETTLING = 0.01  # after a good step with less, the next may land on a bound
 _TIGHT = 1e-11  # the least that is pursued at the best minimum
 _IF_DAMPED = 0.01  # a factor on the least, as a longer step might gain more
 _UNSEEN = 0.1  # of the noise in the sum: the least in any case
@@ -63,15 +67,16 @@ _UNSEEN = 0.1  # of the noise in the sum: the least in any case
 
 @kernel
 def propose(s: State, descent: Descent, search: Multistart, minima: Minima) -> bool:
-    state = _next_state(s, descent, search) if s.progress.step > 0 else SAMPLE
+    is_under_way = s.progress.step > 0
+    state = _next_state(s, descent, search) if is_under_way else SAMPLE
     if state >= CONVERGED:
         stopping.note_end(s, descent, search, minima, state == CONVERGED)
         if search.is_open_ended and stopping.is_settled(s, search):
             s.progress.converged |= not starts.is_best_new(s, search)
         if _is_others_turn(s, descent, search):
             return False
-        state = SAMPLE
-    if state == SAMPLE:
+        state, is_under_way = SAMPLE, False
+    if not is_under_way:
         _begin(s, descent, search)
     descent.state = state
     return offer(s.batch, 0, _put_points(s, descent, search))
@@ -130,9 +135,7 @@ def _put_points(s: State, descent: Descent, search: Multistart) -> int:
 @inline
 def _next_state(s: State, descent: Descent, search: Multistart) -> int:
     if descent.state == SAMPLE:
-        if descent.iterate.violation == math.inf:
-            return CUT_SHORT
-        return _differentiate(s, descent, search) if descent.count else CONVERGED
+        return _after_sample(s, descent, search)
     if descent.state == ESTIMATE_NOISE:
         return _after_noise_line(s, descent, search)
     if descent.state == DIFFERENTIATE:
@@ -148,19 +151,43 @@ def _next_state(s: State, descent: Descent, search: Multistart) -> int:
 
 
 @inline
+def _after_sample(s: State, descent: Descent, search: Multistart) -> int:
+    """A point that has had a value before may have failed by chance."""
+    if descent.iterate.violation == math.inf:
+        descent.failures += 1
+        return (
+            SAMPLE if descent.origin < RANDOM and descent.failures <= _START_RETRIES else CUT_SHORT
+        )
+    return _differentiate(s, descent, search) if descent.count else CONVERGED
+
+
+@inline
 def _after_noise_line(s: State, descent: Descent, search: Multistart) -> int:
     if noise.needs_another(s, descent):
         return ESTIMATE_NOISE
     if noise.estimate(s, descent, search) and descent.is_fresh:
         return CONVERGED
+    return _differentiate_again(s, descent, search)
+
+
+@inline
+def _differentiate_again(s: State, descent: Descent, search: Multistart) -> int:
+    """With another spacing. The failures so far may have been the last one's fault."""
     descent.radius, descent.failures = _FIRST_RADIUS, 0
     jacobian.plan_stencil(s, descent, search)
     return DIFFERENTIATE
 
 
 @inline
-def _converge(descent: Descent, search: Multistart) -> int:
-    """At the best minimum, unless the stencil has been spaced for the wrong noise."""
+def _is_coarse(s: State, descent: Descent) -> bool:
+    return descent.age == 1 and jacobian.starts_coarse(s, descent)
+
+
+@inline
+def _converge(s: State, descent: Descent, search: Multistart) -> int:
+    """Unless the stencil was the coarse one, or may have been spaced for the wrong noise."""
+    if _is_coarse(s, descent):
+        return _differentiate_again(s, descent, search)
     is_in_doubt = _is_best(descent, search) and noise.is_outdated(descent, search)
     return ESTIMATE_NOISE if is_in_doubt else CONVERGED
 
@@ -190,7 +217,7 @@ def _aim(s: State, descent: Descent, search: Multistart) -> int:
         least = max(least, _UNSEEN * value_error(s, search, value))
         if descent.predicted_gain > least or descent.iterate.violation > 0.0:
             return TRY_STEP
-    return _converge(descent, search) if descent.is_fresh else _differentiate(s, descent, search)
+    return _converge(s, descent, search) if descent.is_fresh else _differentiate(s, descent, search)
 
 
 @inline
@@ -206,8 +233,9 @@ def _after_failure(s: State, descent: Descent, search: Multistart) -> int:
     descent.failures += 1
     descent.radius = _AFTER_FAILURE * min(step_length(descent), descent.free_length)
     is_unclear = may_correct and descent.predicted_gain < value_error(s, search, iterate.value)
-    if is_unclear or descent.failures > _FAILURES or descent.radius < _LEAST_RADIUS:
-        return _converge(descent, search)
+    most = _FAILURES_IF_COARSE if _is_coarse(s, descent) else _FAILURES
+    if is_unclear or descent.failures > most or descent.radius < _LEAST_RADIUS:
+        return _converge(s, descent, search)
     return _aim(s, descent, search)
 
 
@@ -217,7 +245,7 @@ def _take_step(s: State, descent: Descent, search: Multistart) -> int:
     was_feasible = descent.iterate.violation == 0.0
     gain = descent.iterate.value - descent.trial.value
     ratio = gain / descent.predicted_gain if was_feasible else 1.0
-    _adapt_region(descent, ratio)
+    _adapt_region(descent, ratio, gain)
     if was_feasible:
         jacobian.update(s, descent)
     _move_to_trial(s, descent, search)
@@ -228,13 +256,14 @@ def _take_step(s: State, descent: Descent, search: Multistart) -> int:
 
 
 @inline
-def _adapt_region(descent: Descent, ratio: float) -> None:
+def _adapt_region(descent: Descent, ratio: float, gain: float) -> None:
     """A poor step after an update is the update's fault."""
     length = step_length(descent)
     if ratio > _GOOD:
         descent.radius = max(descent.radius, _AFTER_GOOD * max(descent.free_length, length))
         if length != descent.free_length:
-            descent.standoff **= _STANDOFF_POWER
+            is_settling = gain < _SETTLING * descent.iterate.value
+            descent.standoff = 0.0 if is_settling else descent.standoff**_STANDOFF_POWER
     elif ratio < _POOR and descent.is_fresh:
         descent.radius = _AFTER_POOR * length
 
@@ -246,3 +275,4 @@ def _move_to_trial(s: State, descent: Descent, search: Multistart) -> None:
     assign(iterate.x, 1.0, trial.x)
     assign(iterate.responses[: response_width(s)], 1.0, trial.responses)
     claim(search, trial.value, trial.violation)
+    search.is_unfinished |= trial.violation == 0.0 and trial.value < search.best_value

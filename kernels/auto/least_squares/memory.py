@@ -79,8 +79,10 @@ class Descent(Part):
 
     def is_valid(self, s: State, rows: int) -> bool:
         listed = self.stencil.pending[: self.stencil.pending_count]
+        x, has_start = self.iterate.x, rows > 0 and self.iterate.violation != math.inf
         return bool(
             self.state <= TRY_STEP
+            and (not has_start or ((s.box.low <= x) & (x <= s.box.high)).all())
             and self.widenings < NOISE_LINES
             and self.count <= s.box.dim
             and (self.free < s.box.dim).all()

@@ -30,8 +30,11 @@ class Multistart(Part):
     best_value: float
     hits: int
     misses: int
-    is_unfinished: bool  # it was cut short
+    is_unfinished: bool  # it was cut short, or a descent is below it
     is_structured: bool  # its residuals do not look like noise
+    # The other ends:
+    runner_up: float
+    shows_structure: bool  # in any of them, so the data are in an order that can show it
 
 
 @inline

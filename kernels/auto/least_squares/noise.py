@@ -79,10 +79,8 @@ def needs_another(s: State, descent: Descent) -> bool:
     if not level < math.inf:
         descent.line_retries += 1
         return descent.line_retries <= _RETRIES
-    is_unresolved = descent.widenings == 0 and level > _UNRESOLVED * math.sqrt(
-        descent.squared_change
-    )
-    is_short = descent.changed == 0 or is_unresolved
+    is_unresolved = level > _UNRESOLVED * math.sqrt(descent.squared_change)
+    is_short = descent.changed == 0 or (is_unresolved and descent.widenings == 0)
     if is_short and descent.is_fresh and descent.widenings + 1 < NOISE_LINES:
         descent.widenings += 1
         return True

@@ -30,7 +30,7 @@ _VIOLATION_SHARES = (1.0, 1.0, 1.0, 1.0, 0.3, 0.1, 0.03)
 _MARGIN = 1e-12  # of a constraint's change across the box
 _CLEARANCE = 1.2  # from a constraint, over the stencil's reach
 _INSIDE = 0.1  # of a violation: how far past the constraint a step aims
-_LANDING = 1.0 - 1e-9
+_LANDING = 1.0 - 1e-9  # of the way to a bound
 _NEAR = 0.7  # of a step: the longest correction
 _WORTHWHILE = 0.3  # of the gain that was predicted before it
 

@@ -4,6 +4,9 @@ A descent from a random start that ends at the best value is a hit, and any that
 miss. A better minimum that is as easy to reach would have been found before k hits, with
 probability 1 - 2^-k. A miss shows that there are several minima, and so calls for more hits.
 Where hits are rare, a long run of misses ends the fit. Both counts restart at each better minimum.
+
+A wrong minimum tends to leave structure in the residuals. So the rule asks for more while the best
+has some, and for less if it has none, others have, and all of them are far behind.
 """
 
 import math
@@ -27,6 +30,8 @@ _CORRELATED = 2.5  # standard deviations of the autocorrelation of white noise
 _LEAST_HITS, _MOST_HITS = 3, 6
 _MISSES, _MISSES_PER_VARIABLE = 20, 5
 _HITS_IF_STRUCTURED, _MISSES_IF_STRUCTURED = 3, 5  # factors
+_CLEAR_LEAD = 2.0  # the runner-up over the best
+_FEWER_IF_CLEAR = 5  # a divisor of the misses
 
 
 @inline
@@ -63,28 +68,38 @@ def note_end(
     margin = _tolerance(s, search, value, sensitivity)
     if is_minimum:
         listing.add(s, descent, minima, 4.0 * margin)
-    if value < search.best_value - margin:
+    _count(descent, search, margin, is_on_plateau=not sensitivity > value)
+    is_structured = value > margin and _is_structured(s, descent)
+    search.shows_structure |= is_structured
+    if value < search.best_value or descent.origin == RESUMED:
+        search.best_value = min(value, search.best_value)
+        search.is_unfinished, search.is_structured = not is_minimum, is_structured
+
+
+@inline
+def _count(descent: Descent, search: Multistart, margin: float, is_on_plateau: bool) -> None:
+    """All the points of a plateau have one value, so that it is no sign of a minimum."""
+    value, best = descent.iterate.value, search.best_value
+    if abs(value - best) > margin:
+        search.runner_up = min(search.runner_up, max(value, best))
+    if value < best - margin:
         search.hits = search.misses = 0
-    elif value > search.best_value + margin or not sensitivity > value:  # or on a plateau
+    elif value > best + margin or is_on_plateau:
         search.misses += 1
     elif descent.origin in (RANDOM, CONTRASTING):
         search.hits += 1
-    if value < search.best_value or descent.origin == RESUMED:
-        search.best_value = min(value, search.best_value)
-        search.is_unfinished = not is_minimum
-        search.is_structured = value > margin and _is_structured(s, descent)
 
 
 @inline
 def is_settled(s: State, search: Multistart) -> bool:
-    """Residuals with structure hint at a wrong minimum, so they call for more of both."""
     others = search.starts - search.hits - 1  # than the first, and the hits
     hits = min(_LEAST_HITS + others, _MOST_HITS)
     misses = _MISSES + _MISSES_PER_VARIABLE * s.box.dim
     if search.is_structured:
         hits, misses = _HITS_IF_STRUCTURED * hits, _MISSES_IF_STRUCTURED * misses
-    is_tried = search.hits >= hits or search.misses >= misses
-    return is_tried and not search.is_unfinished
+    elif search.shows_structure and search.runner_up > _CLEAR_LEAD * search.best_value:
+        hits, misses = _LEAST_HITS, misses // _FEWER_IF_CLEAR
+    return (search.hits >= hits or search.misses >= misses) and not search.is_unfinished
 
 
 @inline

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+import deecl_fast as de
+
 from .models import Calibration
 
 CLOSE = 1.01
@@ -49,6 +51,17 @@ def printed(values: Any, digits: int) -> Any:
     return np.rint(values / unit) * unit
 
 
+def ours(referee: Referee, seed: int, start: Any = None) -> None:
+    """Its course does not depend on the budget, so none goes to the standard errors here."""
+    problem = referee.problem
+    bounds = [
+        de.Real(*ends, log=bool(log))
+        for ends, log in zip(problem.bounds, problem.is_log, strict=True)
+    ]
+    x0 = None if start is None else np.clip(problem.point(start), *problem.bounds.T)
+    de.fit(referee.residuals, bounds, x0=x0, max_evals=2 * referee.budget, seed=seed)
+
+
 def least_squares(referee: Referee, seed: int, start: Any = None) -> None:
     """From random points. On printed output its differences are widened to suit."""
     rng, spacing = np.random.default_rng(seed), 3e-3 if referee.digits else None
@@ -74,10 +87,10 @@ def dfols(referee: Referee, seed: int) -> None:
 
 
 def runs_needed(
-    solve: Callable[..., None], problem: Calibration, digits: int | None, seed: int, most: int
+    solve: Callable[..., None], problem: Calibration, digits: int | None, most: int, *course: Any
 ) -> float:
-    """For each parameter, or inf if that is above `most`."""
+    """For each parameter, or inf if that is above `most`. `course` is a seed, and maybe a start."""
     referee = Referee(problem, digits, most * problem.dim)
     with contextlib.suppress(Finished), warnings.catch_warnings(action="ignore"):
-        solve(referee, seed)
+        solve(referee, *course)
     return referee.needed / problem.dim
