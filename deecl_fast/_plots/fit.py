@@ -38,11 +38,20 @@ def fit_figure(along: NDArray[Any], tables: dict[str, NDArray[Any]], is_weighted
             panels[0].plot(
                 x[known], curve["model"][known], color=line, label=f"model{part}", zorder=3
             )
+    if _is_logarithmic(along):
+        panels[-1].set_xscale("log")
     panels[-1].axhline(0, color="black", linewidth=0.8)
     panels[-1].set_ylabel("residual / sigma" if is_weighted else "residual")
     if "data" in tables:
         _add_legend(figure, panels[0])
     return figure
+
+
+def _is_logarithmic(along: NDArray[Any]) -> bool:
+    """Whether a linear axis would squeeze a third of the points into its first hundredth."""
+    if along.dtype.kind not in "fiu" or not (along > 0).all():
+        return False
+    return bool(np.quantile(along, 1 / 3) < along.max() / 100)
 
 
 def _curves(

@@ -66,17 +66,20 @@ def residual_variance(s: State, rank: int) -> float:
 def _compare_columns(s: State, u: Uncertainty) -> None:
     """A variable whose whole range moves the residuals by less than s is left out."""
     jacobian, columns = u.jacobian, u.jacobian.columns
-    variance, u.resolution = residual_variance(s, 0), 0.0
+    variance, least_effect, u.resolution = residual_variance(s, 0), math.inf, 0.0
     for j in range(s.box.dim):
         norm = math.sqrt(dot(columns[j], columns[j]))
         u.norms[j] = norm if (norm * width_of(s, j)) ** 2 > variance else 0.0
         if u.norms[j]:
             blur = _SAFETY * jacobian.errors[j] * jacobian.best_steps[j]
-            u.resolution = max(u.resolution, norm * max(blur, PRECISE * scale_of(s, jacobian, j)))
+            u.resolution = max(u.resolution, norm * blur)
+            least_effect = min(least_effect, norm * scale_of(s, jacobian, j))
         for k in range(j + 1):
             lengths = u.norms[j] * u.norms[k]
             cosine = dot(columns[j], columns[k]) / lengths if lengths else 0.0
             u.cosines[j, k] = u.cosines[k, j] = cosine
+    if least_effect < math.inf:
+        u.resolution = max(u.resolution, PRECISE * least_effect)
 
 
 @inline

@@ -8,6 +8,7 @@ NODES = 3  # points for each column of the Jacobian, where the budget allows it
 
 # The values of `Uncertainty.flaw`: why there are no standard errors.
 SOUND, UNMEASURED, NOISY, CONSTRAINED, FAILING, NOT_SMOOTH, NOT_AT_MINIMUM, TOO_FEW_DATA = range(8)
+WRONGLY_KNOWN = 8  # the best value came as a known one, and the model gives another
 # The values of `Uncertainty.task`: what its next batch is for.
 IDLE, PROBING, DIFFERENCING, FINISHED = range(4)
 
@@ -20,6 +21,7 @@ class Jacobian(Struct):
     residuals: Floats = array("output_width")
     value: float  # their sum of squares
     noise: float  # how far they moved at a point next to the centre
+    mismatch: float  # of their norm with that of a known value
     columns: Floats = array("dim", "output_width")  # a row for each
     errors: Floats = array("dim")  # relative; inf until there is a column
     best_steps: Floats = array("dim")
@@ -64,7 +66,7 @@ class Uncertainty(Part):
         jacobian = self.jacobian
         return bool(
             self.task <= FINISHED
-            and self.flaw <= TOO_FEW_DATA
+            and self.flaw <= WRONGLY_KNOWN
             and (jacobian.flaws <= TOO_FEW_DATA).all()
             and jacobian.count <= s.box.dim
             and jacobian.nodes in (0, 1, NODES)

@@ -29,6 +29,7 @@ from .state import (
     PROBING,
     SOUND,
     UNMEASURED,
+    WRONGLY_KNOWN,
     Jacobian,
     Uncertainty,
     is_continuous,
@@ -136,6 +137,7 @@ def _take_probe(s: State, u: Uncertainty) -> None:
         if flaw == CONSTRAINED or s.progress.step >= _MOST_PROBES:
             u.task, u.flaw = FINISHED, flaw
     elif math.isnan(jacobian.residuals[0]):
+        jacobian.mismatch = abs(math.sqrt(batch.value[0]) - math.sqrt(max(jacobian.value, 0.0)))
         copy_row(batch.x, 0, jacobian.centre, 0)
         _set_residuals(jacobian, batch.outputs[0], batch.value[0])
     else:
@@ -173,8 +175,9 @@ def _put_round(s: State, jacobian: Jacobian, left: int) -> int:
 @inline
 def _take_round(s: State, u: Uncertainty) -> None:
     jacobian = u.jacobian
-    if jacobian.rounds == 0 and _is_noisy(s, jacobian):
-        u.task, u.flaw = FINISHED, NOISY
+    if jacobian.rounds == 0 and _is_large(s, jacobian, max(jacobian.noise, jacobian.mismatch / 3)):
+        is_noisy = _is_large(s, jacobian, jacobian.noise)
+        u.task, u.flaw = FINISHED, NOISY if is_noisy else WRONGLY_KNOWN
         return
     variance = max(residual_variance(s, 0), jacobian.noise**2)
     for k in range(min(jacobian.count, s.batch.last // max(jacobian.nodes, 1))):
@@ -182,16 +185,16 @@ def _take_round(s: State, u: Uncertainty) -> None:
     jacobian.rounds += 1
 
 
-@inline
-def _is_noisy(s: State, jacobian: Jacobian) -> bool:
-    """The residuals of a perfect fit are so small that even a probe changes them."""
-    if not jacobian.noise > _NOISE * math.sqrt(jacobian.value):
+@helper
+def _is_large(s: State, jacobian: Jacobian, difference: float) -> bool:
+    """Between two outputs for one point. In a perfect fit, even a probe's change seems large."""
+    if not difference > _NOISE * math.sqrt(jacobian.value):
         return False
     largest = 0.0
     for row in range(s.batch.last):
         if s.batch.value[row] < math.inf:
             largest = max(largest, change(s, jacobian, row))
-    return jacobian.noise > _NOISE * largest
+    return difference > _NOISE * largest
 
 
 @inline

@@ -91,3 +91,45 @@ def test_the_figure_has_a_curve_for_each_column_and_part():
     for figure in (result.plot(T), result.plot()):
         assert [len(line.get_xdata()) for line in figure.axes[0].lines] == [41] * 12
     assert len(fit(lambda p: decay(p) - DATA, data=None).plot().axes) == 1
+
+
+def test_a_large_baseline_makes_no_worse_minimum_a_rival():
+    result = fit(bounds=[*BOUNDS[:2], (0, 2e9)], data=1e9 + DATA)
+    assert result.fun < 0.011 and result.alternatives.size == 0
+
+
+def test_wide_bounds_hide_no_rival():
+    def model(p):
+        return p[0] + (p[1] - 2) * (p[1] - 3) * T
+
+    result = fit(model, [(-1, 1), (-1e5, 1e5)], data=2 * T + NOISE, max_evals=1000)
+    assert result.x[1] + result.alternatives[:, 1] == pytest.approx([5], abs=1e-2)
+
+
+def test_no_confidence_on_a_plateau_or_under_noise_or_in_a_wrong_known_value():
+    rng = np.random.default_rng(0)
+    results = {
+        "try a log scale": fit(lambda p: decay([2, p[0] + 999, p[1]]), [(0, 1e6), (-2, 2)]),
+        "noisy": fit(lambda p: decay(p) + rng.normal(0, 0.3, 41)),
+        "is a known one": fit(known=([[1, 1, 1]], [1e-3])),
+    }
+    for words, result in results.items():
+        text = " ".join(str(result).split())
+        assert words in text and "unlikely" not in text and result.alternatives.size == 0
+
+
+def test_a_parameter_that_is_barely_fixed_is_named():
+    options = {"data": [0.9, 1.1], "sigma": 2, "absolute_sigma": True}
+    result = fit(lambda p: [p[0]] * 2, [de.Real(1e-3, 1e3, log=True)], **options)
+    assert result.stderr == pytest.approx([2**0.5]) and "barely fix x0" in str(result)
+
+
+def test_complex_data_without_imaginary_parts_get_a_warning():
+    with pytest.warns(UserWarning, match="pass data.real"):
+        fit(data=DATA + 0j, max_evals=5)
+
+
+def test_decades_get_a_log_axis():
+    result = fit(max_evals=5)
+    scales = [result.plot(x).axes[0].get_xscale() for x in (T, np.geomspace(1, 1e7, 41))]
+    assert scales == ["linear", "log"]

@@ -22,6 +22,11 @@ def parse_data(data: Any, sigma: Any, absolute_sigma: Any) -> Outputs:
         sized = functools.partial(parse_data, sigma=errors, absolute_sigma=is_absolute)
         return Outputs(shape=(1,), are_residuals=True, is_absolute=is_absolute, sized=sized)
     values = _values(data)
+    if values.dtype.kind == "c" and values.real.any() and not np.nan_to_num(values.imag).any():
+        _checks.warn(
+            "data are complex, so their imaginary parts count as measurements, but all are 0; "
+            "pass data.real, or the errors may be too small"
+        )
     if errors is None:
         outputs = Outputs.residuals(values)
     elif values.size > 1 and errors.shape == (values.size, values.size):

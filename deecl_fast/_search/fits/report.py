@@ -30,6 +30,9 @@ _FLAWS = {
     state.NOT_AT_MINIMUM: (
         "the best point is not a minimum, so the search has ended too soon or a constraint holds it"
     ),
+    state.WRONGLY_KNOWN: (
+        "the best point is a known one, and its value is not what this model and these data give"
+    ),
     state.TOO_FEW_DATA: (
         "there are too few data to show their scatter; give sigma with absolute_sigma=True"
     ),
@@ -46,9 +49,11 @@ class Findings(NamedTuple):
     freedom: int
     has_sigma: bool
     is_absolute: bool
-    fixed: list[int]  # positions, like the next
+    fixed: list[int]  # positions, like the other lists
     discrete: list[int]
     on_bound: dict[int, str]  # "lower" or "upper"
+    loose: list[int]
+    on_plateau: list[int]
     precision: float  # the relative error of the worst column of the Jacobian
     rivals: list[tuple[float, list[Any]]] | None  # sums of squares and values; None: not sought
 
@@ -90,8 +95,16 @@ def remarks(fit: "Fit") -> list[str]:
 
 def doubts(fit: "Fit") -> list[str]:
     """All that should keep a user from taking the numbers as they stand."""
-    notes = [why_no_errors(fit), _undetermined(fit), _bounds(fit), _misfit(fit), *_rivals(fit)]
+    notes = [why_no_errors(fit), _undetermined(fit), _plateau(fit), _loose(fit), _bounds(fit)]
+    notes += [_misfit(fit), *_rivals(fit)]
     return [note for note in notes if note]
+
+
+def is_in_doubt(fit: "Fit") -> bool:
+    """Whether a search that has ended by itself may yet be far from the best fit."""
+    findings = fit._findings
+    misleading = (state.NOISY, state.NOT_AT_MINIMUM, state.WRONGLY_KNOWN)
+    return bool(fit._flaw() or findings.on_plateau or findings.flaw in misleading)
 
 
 def why_no_errors(fit: "Fit") -> str:
@@ -176,6 +189,21 @@ def _undetermined(fit: "Fit") -> str:
             "output, or more evaluations, may tell them apart and raise the other errors."
         )
     return note
+
+
+def _plateau(fit: "Fit") -> str:
+    if not (names := [fit._findings.labels[j] for j in fit._findings.on_plateau]):
+        return ""
+    return (
+        f"The model does not respond to {listed(names)} here. The search may have missed small "
+        "values that matter: try a log scale, or narrower bounds."
+    )
+
+
+def _loose(fit: "Fit") -> str:
+    if not (names := [fit._findings.labels[j] for j in fit._findings.loose]):
+        return ""
+    return f"The data barely fix {listed(names)}: values many times larger or smaller may fit too."
 
 
 def _bounds(fit: "Fit") -> str:

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 from ... import _checks
 from ..._text import html_table
 from ...kernels.support.structs import Floats
-from ..result import Result
+from ..result import _REASONS, Result, Status
 from . import report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_CONFIDENT = _REASONS[Status.CONVERGED].rstrip(".")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,7 +44,10 @@ class Fit(Result):
 
     @property
     def message(self) -> str:
-        return " ".join(filter(None, (super().message, report.why_no_errors(self))))
+        message = super().message
+        if report.is_in_doubt(self):
+            message = message.replace(_CONFIDENT, "The search has stopped gaining")
+        return " ".join(filter(None, (message, report.why_no_errors(self))))
 
     def plot(self, x: ArrayLike | None = None) -> "Figure":
         """The data and the model above the residuals, against `x` or else the points' numbers.

@@ -19,13 +19,15 @@ from .report import Findings
 from .result import Fit
 
 _CONFIDENCE = 0.95
+_LOOSE = 0.5  # an error of a logarithm, beyond which a linear estimate says little
 _APART = 3.0  # standard errors beyond the confidence region, at which a minimum is another one
-_LEAST_GAP, _GAP_WITHOUT_ERROR = 1e-4, 1e-2  # of a variable's range, for the same purpose
+_LEAST_GAP, _GAP_WITHOUT_ERROR = 1e-4, 1e-2  # of a variable's scale and range, to that end
 
 
 def as_fit(result: Result, state: State, layout: Layout, space: Space, outputs: Outputs) -> Fit:
     part, dim = layout.part(state, Uncertainty), space.dim
     is_fixed = np.equal(*space.tight_bounds().T)
+    is_log = np.zeros(dim, bool) if space.logarithmic is None else space.logarithmic
     is_discrete = space.discrete & ~is_fixed
     stderr = np.where(is_fixed, 0.0, part.stderr)
     data_count = 0 if outputs.sized else int(np.count_nonzero(state.reduction.scale))
@@ -33,7 +35,7 @@ def as_fit(result: Result, state: State, layout: Layout, space: Space, outputs: 
     rank = part.rank if is_measured else int((~is_fixed & ~is_discrete).sum())
     estimated = rank + int(is_discrete.sum())
     rivals, points = None, np.empty((0, dim))
-    if Minima.key() in layout.parts:
+    if Minima.key() in layout.parts and part.flaw not in (kernels.NOISY, kernels.WRONGLY_KNOWN):
         reach = _reach(result.fun, part, outputs, estimated, data_count - estimated)
         values, points = _alternatives(state, part, layout.part(state, Minima), space, *reach)
         rivals = [*zip(values.tolist(), map(space.values, points), strict=True)]
@@ -47,6 +49,8 @@ def as_fit(result: Result, state: State, layout: Layout, space: Space, outputs: 
         fixed=np.flatnonzero(is_fixed).tolist(),
         discrete=np.flatnonzero(is_discrete).tolist(),
         on_bound=_bounds_touched(state, part) if is_measured else {},
+        loose=np.flatnonzero(is_log & (stderr > _LOOSE * result.x) & (stderr < math.inf)).tolist(),
+        on_plateau=_on_plateau(part, space, is_log, result.fun / max(data_count, 1)),
         precision=float(part.jacobian.errors.max()),
         rivals=rivals,
     )
@@ -76,6 +80,17 @@ def _bounds_touched(state: State, part: Uncertainty) -> dict[int, str]:
         j: "lower" if x[j] - box.low[j] < box.high[j] - x[j] else "upper"
         for j in np.flatnonzero(part.on_bound).tolist()
     }
+
+
+def _on_plateau(part: Uncertainty, space: Space, is_log: Any, variance: float) -> list[int]:
+    """Variables without effect, whose linear range hides decades in which they might have one."""
+    low, high = space.bounds.T
+    suspects = (part.stderr == math.inf) & ~is_log & (low >= 0) & (low < high / 1000)
+    return [
+        j
+        for j in np.flatnonzero(suspects).tolist()
+        if np.linalg.norm(part.jacobian.columns[j]) * high[j] <= math.sqrt(variance)
+    ]
 
 
 def _shaped(flat: Any, outputs: Outputs) -> NDArray[Any]:
@@ -126,7 +141,8 @@ def _alternatives(
     if space.logarithmic is not None:
         errors[space.logarithmic] /= np.exp(best[space.logarithmic])
     widths = (state.box.high - state.box.low)[:dim]
-    gaps = np.maximum((radius + _APART) * errors, _LEAST_GAP * widths)
+    scales = np.array([kernels.scale_of(state, part.jacobian, j) for j in range(dim)])
+    gaps = np.maximum((radius + _APART) * errors, _LEAST_GAP * scales)
     gaps = np.where(np.isnan(gaps), _GAP_WITHOUT_ERROR * widths, gaps)
 
     def are_apart(a: Floats, b: Floats) -> bool:
