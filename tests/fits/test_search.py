@@ -102,6 +102,16 @@ def test_a_plateau_is_not_taken_for_a_minimum():
         assert de.fit(peak, [(0, 5), (-500, 500)], data=peak([2, 4]), seed=seed).fun < 1e-20
 
 
+@pytest.mark.parametrize("highest", [1e3, 1e6])
+def test_a_rate_whose_bounds_are_far_too_wide(highest):
+    def decay(p):
+        return p[0] * np.exp(-p[1] * T) + p[2]
+
+    bounds, data = [(0, 10), (0, highest), (-5, 5)], decay([3, 0.5, 1]) + NOISE
+    for seed in range(3):
+        assert de.fit(decay, bounds, data=data, seed=seed).fun <= NOISE @ NOISE
+
+
 def test_rival_minima_are_listed_once_each():
     fit = de.fit(decays, [(0, 10), (0, 5)] * 2, data=DATA, max_evals=1000, seed=1)
     np.testing.assert_allclose(fit.alternatives, [np.roll(fit.x, 2)], rtol=0.01)

@@ -9,6 +9,7 @@ from ...support.structs import Part, Setting, struct
 
 _ROUGH = 1e-3  # of the sum of squares, or else ...
 _VARIANCES = 0.02  # ... of one residual's share of it, if that is less
+_CLEAR_LEAD = 2.0  # the runner-up over the best
 
 
 @struct
@@ -32,6 +33,7 @@ class Multistart(Part):
     misses: int
     is_unfinished: bool  # it was cut short, or a descent is below it
     is_structured: bool  # its residuals do not look like noise
+    is_cornered: bool  # a variable has no effect there, or is tiny beside its range
     # The other ends:
     runner_up: float
     shows_structure: bool  # in any of them, so the data are in an order that can show it
@@ -47,6 +49,12 @@ def value_error(s: State, search: Multistart, value: float) -> float:
 def claim(search: Multistart, value: float, violation: float) -> None:
     if better(value, violation, search.claimed_value, search.claimed_violation):
         search.claimed_value, search.claimed_violation = value, violation
+
+
+@inline
+def is_doubtful(search: Multistart) -> bool:
+    """Whether the best may well be one wrong minimum among many."""
+    return search.is_structured or search.runner_up < _CLEAR_LEAD * search.best_value
 
 
 @inline

@@ -9,11 +9,13 @@
     PARTLY_RANDOM   the best point with a few adjacent variables redrawn, judged in the same way
     NEIGHBOUR       the best point with one integer or choice changed
 
-Adjacent variables tend to describe one term of a model, such as a peak.
+Adjacent variables tend to describe one term of a model, such as a peak. Where the best point
+suggests that the bounds are far too wide, half of the random batches lean towards 0.
 """
 
 import math
 
+from ...bounds import clip
 from ...engine.ranking import better
 from ...engine.rng import index, uniform
 from ...engine.rows import best_row, copy_row
@@ -24,13 +26,14 @@ from .. import neighbours
 from ..algebra import dot
 from ..noise.estimation import put_near
 from .memory import BEST, CONTRASTING, GIVEN, NEIGHBOUR, PARTLY_RANDOM, RANDOM, RESUMED, Descent
-from .multistart import Multistart, claim, negligible_share
+from .multistart import Multistart, claim, is_doubtful, negligible_share
 
 _NUDGE = 1e-12  # a share of the way across the box
 _RESUMPTION = 4  # one start in so many may take up an unfinished descent
 _NEAR_BEST = 0.6  # of the starts, once descents have ended in different minima
 _CONTRASTING = 0.5  # of the others
 _MOST_REDRAWN = 3
+_DEEPEST = math.log(1e-12)
 
 
 @inline
@@ -57,7 +60,7 @@ def choose_origin(s: State, search: Multistart) -> int:
         return RANDOM
     if uniform(s.random) < _NEAR_BEST:
         return NEIGHBOUR if neighbours.count_discrete(s) and index(s.random, 2) else PARTLY_RANDOM
-    return CONTRASTING if search.is_structured and uniform(s.random) < _CONTRASTING else RANDOM
+    return CONTRASTING if is_doubtful(search) and uniform(s.random) < _CONTRASTING else RANDOM
 
 
 @inline
@@ -71,6 +74,8 @@ def put_candidates(s: State, descent: Descent, search: Multistart) -> int:
     count = min(s.box.dim + search.misses, len(s.batch.value)) if origin >= RANDOM else 1
     for row in range(count):
         draw_point(s, row)
+    if origin >= RANDOM and search.is_cornered and search.misses and index(s.random, 2):
+        _shrink(s, count)
     if origin < RANDOM:  # a hair away, as a point that is recalled has no residuals
         put_near(s, population.x[0 if origin == GIVEN else best], 0, _NUDGE)
     elif origin == PARTLY_RANDOM:
@@ -80,6 +85,18 @@ def put_candidates(s: State, descent: Descent, search: Multistart) -> int:
             for row in range(count):
                 s.batch.x[row, j] = population.x[best, j]
     return count
+
+
+@inline
+def _shrink(s: State, count: int) -> None:
+    """Bring about half of the candidates' coordinates closer to 0, by orders of magnitude."""
+    for j in range(s.box.dim):
+        if not (s.box.logarithmic[j] or s.box.choice[j]):
+            nearest = clip(0.0, s.box.low[j], s.box.high[j])
+            for row in range(count):
+                depth = max(0.0, 2.0 * uniform(s.random) - 1.0) ** 2
+                x = nearest + (s.batch.x[row, j] - nearest) * math.exp(_DEEPEST * depth)
+                s.batch.x[row, j] = clip(x, s.box.low[j], s.box.high[j])
 
 
 @inline

@@ -6,7 +6,7 @@ probability 1 - 2^-k. A miss shows that there are several minima, and so calls f
 Where hits are rare, a long run of misses ends the fit. Both counts restart at each better minimum.
 
 A wrong minimum tends to leave structure in the residuals. So the rule asks for more while the best
-has some, and for less if it has none, others have, and all of them are far behind.
+has some or has a close rival, and for less if only others have some, and all are far behind.
 """
 
 import math
@@ -14,9 +14,9 @@ import math
 from ...engine.state import State
 from ...support.jit import helper, inline
 from . import minima as listing
-from .memory import CONTRASTING, GIVEN, RANDOM, RESUMED, Descent
+from .memory import CONTRASTING, GIVEN, RANDOM, RESUMED, Descent, size
 from .minima import Minima
-from .multistart import Multistart, negligible_share, value_error
+from .multistart import Multistart, is_doubtful, negligible_share, value_error
 
 _GAIN_MEMORY = 0.5  # the weight of earlier gains beside the latest
 _HOPELESS = 0.15  # stencils that gain this share of the gap to the best will not close it
@@ -27,10 +27,10 @@ _OLD, _OLD_IF_RESUMED = 30, 100  # stencils, after which other starts get a turn
 _SAME = 5.0  # times a negligible change
 _ZERO = 1e-22  # of the squared change of the residuals across the box
 _CORRELATED = 2.5  # standard deviations of the autocorrelation of white noise
-_LEAST_HITS, _MOST_HITS = 3, 6
+_LEAST_HITS, _MOST_HITS = 4, 6
 _MISSES, _MISSES_PER_VARIABLE = 20, 5
-_HITS_IF_STRUCTURED, _MISSES_IF_STRUCTURED = 3, 5  # factors
-_CLEAR_LEAD = 2.0  # the runner-up over the best
+_HITS_IF_STRUCTURED, _MISSES_IF_DOUBTFUL = 3, 5  # factors
+_TINY = 0.01  # of a variable's unit
 _FEWER_IF_CLEAR = 5  # a divisor of the misses
 
 
@@ -62,18 +62,17 @@ def note_end(
         search.misses += 1
         search.is_unfinished &= descent.origin != RESUMED
         return
-    sensitivity = 0.0
-    for k in range(descent.count):
-        sensitivity += descent.normal[k, k]
-    margin = _tolerance(s, search, value, sensitivity)
+    margin = _tolerance(s, descent, search)
+    is_on_plateau = value > margin and _is_on_plateau(s, descent)  # nothing lies below 0
     if is_minimum:
         listing.add(s, descent, minima, 4.0 * margin)
-    _count(descent, search, margin, is_on_plateau=not sensitivity > value)
+    _count(descent, search, margin, is_on_plateau)
     is_structured = value > margin and _is_structured(s, descent)
     search.shows_structure |= is_structured
     if value < search.best_value or descent.origin == RESUMED:
         search.best_value = min(value, search.best_value)
         search.is_unfinished, search.is_structured = not is_minimum, is_structured
+        search.is_cornered = is_on_plateau or _has_tiny_variable(s, descent)
 
 
 @inline
@@ -96,18 +95,42 @@ def is_settled(s: State, search: Multistart) -> bool:
     hits = min(_LEAST_HITS + others, _MOST_HITS)
     misses = _MISSES + _MISSES_PER_VARIABLE * s.box.dim
     if search.is_structured:
-        hits, misses = _HITS_IF_STRUCTURED * hits, _MISSES_IF_STRUCTURED * misses
-    elif search.shows_structure and search.runner_up > _CLEAR_LEAD * search.best_value:
+        hits *= _HITS_IF_STRUCTURED
+    if is_doubtful(search):
+        misses *= _MISSES_IF_DOUBTFUL
+    elif search.shows_structure and search.runner_up < math.inf:
         hits, misses = _LEAST_HITS, misses // _FEWER_IF_CLEAR
     return (search.hits >= hits or search.misses >= misses) and not search.is_unfinished
 
 
 @inline
-def _tolerance(s: State, search: Multistart, value: float, sensitivity: float) -> float:
-    """Sums of squares near this one that differ by less are the same."""
+def _tolerance(s: State, descent: Descent, search: Multistart) -> float:
+    """Sums of squares near the iterate's that differ by less are the same."""
+    value, sensitivity = descent.iterate.value, 0.0
+    for k in range(descent.count):
+        sensitivity += descent.normal[k, k]
     noise = 4.0 * value_error(s, search, value) + search.noise**2
     rounding = _ZERO * sensitivity if sensitivity < math.inf else 0.0
     return _SAME * negligible_share(s) * value + noise + rounding
+
+
+@inline
+def _is_on_plateau(s: State, descent: Descent) -> bool:
+    """Whether, by its slope, some variable could cross the box and not be noticed."""
+    variance = descent.iterate.value / s.reduction.count
+    for k in range(descent.count):
+        if not descent.normal[k, k] > variance:
+            return True
+    return descent.count == 0
+
+
+@inline
+def _has_tiny_variable(s: State, descent: Descent) -> bool:
+    for k in range(descent.count):
+        j = descent.free[k]
+        if not s.box.logarithmic[j] and size(s, j, descent.iterate.x[j]) < _TINY:
+            return True
+    return False
 
 
 @helper
