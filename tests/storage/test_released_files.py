@@ -15,6 +15,7 @@ import pytest
 import deecl_fast as de
 
 from ..support import BOUNDS, SMALL, read_log, sphere
+from . import other_runs
 from . import write_release as released
 from .support import crash
 from .write_release import summary, valley
@@ -123,6 +124,21 @@ def test_a_simulation_and_its_log(file, expected):
     result = released.simulate(file, bool(expected["out"]), noting(values := []))
     assert result.nfev == before["nfev"] + len(values) and result.nfev + result.nfailed == 300
     assert read_log(file / "run.csv").id.tolist() == [*range(300)]
+
+
+@stored("other-*")
+@pytest.mark.filterwarnings("ignore:checkpoint .* another model")
+def test_a_maximum_a_fit_a_front_and_many_fits(file, expected):
+    pickled, calls = pickle.loads((file / "result.pickle").read_bytes()), []
+    assert_holds(pickled, expected)
+    assert repr(pickled)
+    run = other_runs.RUNS[file.name.removeprefix("other-")]
+    result = run(lambda p: calls.append(p) or other_runs.decay(p), file)
+    assert np.sum(result.nfev) == np.sum(expected["nfev"]) + len(calls) == other_runs.BUDGET
+    if run is other_runs.many_fits:
+        np.testing.assert_equal(result.x[:2], expected["x"][:2])
+    else:
+        assert result.evaluations["id"].tolist() == [*range(other_runs.BUDGET)]
 
 
 @stored("study.sqlite", "killed")

@@ -18,6 +18,8 @@ from scipy.optimize import LinearConstraint
 
 import deecl_fast as de
 
+from .other_runs import write_other_runs
+
 BOUNDS = [(-5.0, 5.0)] * 3
 BUDGET = 600
 METHODS = {
@@ -232,6 +234,7 @@ def write_all(folder):
         write_others(folder),
         write_killed_study(folder),
         write_simulations(folder),
+        write_other_runs(folder),
     )
     (folder / "expected.json").write_text(json.dumps({path.name: seen for path, seen in written}))
 
