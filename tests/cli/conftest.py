@@ -1,9 +1,17 @@
 import shlex
+import sys
 import tempfile
 
 import pytest
 
 from deecl_fast._cli import main
+
+
+@pytest.fixture(autouse=True)
+def forget_the_users_modules(monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    yield
+    sys.modules.pop("model", None)
 
 
 @pytest.fixture

@@ -41,13 +41,11 @@ BOX = "--bounds -5 5 --dim 2 --max-evals 300 --seed 1"
 
 @pytest.fixture(autouse=True)
 def project(tmp_path, monkeypatch):
-    """A working directory with the user's files. What is imported from it is forgotten after."""
+    """A working directory with the user's files."""
     (tmp_path / "model.py").write_text(MODEL)
     (tmp_path / "broken.py").write_text("import absent_dependency")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
-    yield tmp_path
-    sys.modules.pop("model", None)
+    return tmp_path
 
 
 @pytest.fixture
