@@ -10,6 +10,8 @@ import pytest
 
 import deecl_fast as de
 from deecl_fast._workers import transport
+from deecl_fast._workers.cluster import Cluster
+from deecl_fast._workers.pool import Pool
 
 from ..support import (
     PATIENCE,
@@ -84,10 +86,19 @@ def test_exception_arrives_as_itself(client, log):
     assert 0 < caught.value.deecl_result.nfev <= len(log)
 
 
-def test_max_time_keeps_what_is_in_flight(client, log):
+def test_max_time_keeps_what_is_in_flight(client, log, monkeypatch):
+    def slow(x):
+        log.add("started")
+        time.sleep(0.3)
+        return sphere(x)
+
+    def recall_once_both_run(pool):
+        wait_until(lambda: len(log) >= 2)
+        Pool.recall(pool)
+
+    monkeypatch.setattr(Cluster, "recall", recall_once_both_run)
     client.wait_for_workers(2, timeout=PATIENCE)
-    result = solve(logged_sphere, args=(log, 0.15), workers=client, max_time=0)
-    assert result.nfev == len(log) == 2
+    assert solve(slow, workers=client, max_time=0).nfev == len(log) == 2
 
 
 def test_a_killed_worker_does_not_change_the_result(client, log, tmp_path):
