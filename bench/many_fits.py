@@ -140,7 +140,7 @@ def share_correct(problem: Problem, sums: Any) -> float:
     return float(np.mean(sums <= 1.001 * data_sets(problem)[1][: len(sums)]))
 
 
-def compare(title: str, problem: Problem, rounds: int = 3) -> Iterator[Figure]:
+def compare(title: str, problem: Problem, rounds: int = 7) -> Iterator[Figure]:
     runs, shares = [], []
     for name, solver in SOLVERS.items():
         data = data_sets(problem)[0][: COUNT if "fit_many" in name else SAMPLE]
