@@ -11,7 +11,7 @@ from .._objective.patterns import Pattern
 from .._run.fit import fit
 from .._search.fits.result import Fit
 from .._storage.measurements import Measurements, read_measurements
-from .._storage.rows import TableError
+from .._storage.rows import blaming
 from .._text import one_line
 from . import running, simulator
 
@@ -59,10 +59,8 @@ def _read_data(given: str, columns: list[Any]) -> Measurements:
         )
     if not (path := _checks.path("--data", given)).is_file():
         raise FileNotFoundError(f"--data must be a file, but there is none at {given!r}")
-    try:
+    with blaming(f"--data {given!r}"):
         return read_measurements(path, columns if are_names else ())
-    except TableError as error:
-        raise ValueError(f"--data {given!r} cannot be read: {error}") from None
 
 
 def _as_text(data: Measurements, report: running.Report[Fit]) -> str:

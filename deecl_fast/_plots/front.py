@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 from .._text import one_line
 from ..kernels.support.structs import Floats
 from .scales import choose_scale
-from .style import BLUE, VERBATIM, new_figure
+from .style import BLUE, HUGE, VERBATIM, new_figure
 
 _MOST_DOTS = 5000
-_HUGE = 1e100  # a penalty, which would overflow matplotlib's margins
 
 
 def front_figure(objectives: Mapping[str, str], front: Floats, others: Floats) -> Figure:
@@ -41,7 +40,7 @@ def front_figure(objectives: Mapping[str, str], front: Floats, others: Floats) -
 
 
 def _drawable(values: Floats) -> Floats:
-    values = values[(abs(values) < _HUGE).all(axis=1)]
+    values = values[(abs(values) < HUGE).all(axis=1)]
     return values[:: max(1, math.ceil(len(values) / _MOST_DOTS))]
 
 

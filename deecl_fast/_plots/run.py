@@ -12,11 +12,10 @@ from matplotlib.figure import Figure
 from .._text import one_line
 from ..kernels.support.structs import Floats
 from .scales import choose_scale, tick_linear
-from .style import BLUE, RED, VERBATIM, new_figure
+from .style import BLUE, HUGE, RED, VERBATIM, new_figure
 
 _COLUMNS, _MOST_PANELS = 3, 45
 _MOST_DOTS, _MOST_LABELS = 20_000, 12
-_HUGE = 1e100  # a penalty, which would flatten all else and overflow matplotlib's margins
 _UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 
 
@@ -65,11 +64,11 @@ def _as_text_or_numbers(column: Any) -> Any:
 def _is_drawable(column: Any) -> bool:
     if column.dtype == object:
         return len(set(column)) <= _MOST_LABELS or len(set(column)) < len(column) / 5
-    return bool((abs(column) < _HUGE).any())
+    return bool((abs(column) < HUGE).any())
 
 
 def _without_huge(values: Floats) -> Floats:
-    return np.where(abs(values) < _HUGE, values, np.nan)
+    return np.where(abs(values) < HUGE, values, np.nan)
 
 
 def _elapsed(log: Mapping[str, Any]) -> tuple[Floats, str]:

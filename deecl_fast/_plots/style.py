@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}  # for any text of the user's
 CHARACTER_WIDTH = 0.085  # inches, of a label
+HUGE = 1e100  # a penalty, which would flatten all else and overflow matplotlib's margins
 
 # Okabe and Ito's palette, less its yellow.
 RED, BLUE = "#D55E00", "#0072B2"

@@ -142,6 +142,6 @@ class Fitter:
 
 def _tidy(results: Floats, space: Space) -> None:
     """A fixed variable has no error, and a fit without success has no answer."""
-    results[:, POINT + space.dim + np.flatnonzero(np.equal(*space.tight_bounds().T))] = 0.0
+    results[:, POINT + space.dim + np.flatnonzero(space.fixed())] = 0.0
     has_failed = results[:, SUCCESS] != 1
     results[has_failed, VALUE] = results[has_failed, POINT:] = math.nan

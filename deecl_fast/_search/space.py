@@ -76,9 +76,16 @@ class Space(NamedTuple):
         """Of the box, in the user's units."""
         return self.decoded(self.search_bounds().mean(axis=1))
 
+    def fixed(self) -> Flags:
+        """The variables that can take one value only."""
+        return np.equal(*self.tight_bounds().T)
+
+    def continuous(self) -> Flags:
+        """The variables that are neither fixed nor discrete."""
+        return (self.bounds[:, 0] < self.bounds[:, 1]) & ~self.discrete
+
     def has_continuum(self) -> bool:
-        """Whether some variable is neither fixed nor discrete."""
-        return bool(((self.bounds[:, 0] < self.bounds[:, 1]) & ~self.discrete).any())
+        return bool(self.continuous().any())
 
     def contains(self, points: Floats) -> Flags:
         """For each value, whether its variable can take it."""

@@ -7,7 +7,7 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -112,14 +112,14 @@ def _from_pair(space: Space, objectives: int, points: Any, values: Any) -> Known
     rows = parse_points(space, "known's points", points) if len(values) else np.empty(0)
     if (rows := rows.reshape(-1, space.dim)).shape[0] != len(values):
         raise ValueError(f"known has {len(rows)} points, but {len(values)} values")
-    given = [_checks.floats("known's constraints", own).ravel() for own in _constraints(outcomes)]
+    named = (one.constraints for one in outcomes if isinstance(one.constraints, Mapping))
+    names = [*dict.fromkeys(itertools.chain.from_iterable(named))]
+    given = [_constraints(outcome, names) for outcome in outcomes]
     constraints = np.full((len(rows), max(map(len, given), default=0)), math.nan)
     violations = np.full(len(rows), math.nan)
     for k, own in enumerate(given if constraints.size else ()):
         constraints[k, : len(own)] = own
         violations[k] = math.inf if len(own) and np.isnan(own).all() else 0.0
-    named = (one.constraints for one in outcomes if isinstance(one.constraints, Mapping))
-    names = [*dict.fromkeys(itertools.chain.from_iterable(named))]
     return Known(rows, values, violations, constraints, [one.info for one in outcomes], (), names)
 
 
@@ -133,14 +133,12 @@ def _by_objective(given: Any, objectives: int) -> Floats:
     return values.reshape(-1, objectives or 1)
 
 
-def _constraints(outcomes: Sequence[Outcome]) -> Iterator[Any]:
-    """Named ones in the order in which their names first come."""
-    names: dict[str, None] = {}
-    for given in (outcome.constraints for outcome in outcomes):
-        if isinstance(given, Mapping):
-            names |= dict.fromkeys(given)
-            given = [given[name] for name in names if name in given]
-        yield given
+def _constraints(outcome: Outcome, names: Sequence[str]) -> Floats:
+    """Named ones in the order of `names`."""
+    given: Any = outcome.constraints
+    if isinstance(given, Mapping):
+        given = [given[name] for name in names if name in given]
+    return _checks.floats("known's constraints", given).ravel()
 
 
 def _from_columns(given: Any, space: Space, objectives: Sequence[str]) -> "_Reading":

@@ -15,7 +15,7 @@ _SPREAD = 1e-8  # of the members' values, relative to their mean, at which a fit
 
 def reserve(budget: int, space: Space) -> int:
     """What the search must leave of the budget: for one point a variable, or up to three rounds."""
-    dim = int(((space.bounds[:, 0] < space.bounds[:, 1]) & ~space.discrete).sum())
+    dim = int(space.continuous().sum())
     if dim == 0 or budget < 4 * (dim + 1):
         return 0
     one_round = NODES * dim + 1

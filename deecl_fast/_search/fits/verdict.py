@@ -26,7 +26,7 @@ _LEAST_GAP, _GAP_WITHOUT_ERROR = 1e-4, 1e-2  # of a variable's scale and range, 
 
 def as_fit(result: Result, state: State, layout: Layout, space: Space, outputs: Outputs) -> Fit:
     part, dim = layout.part(state, Uncertainty), space.dim
-    is_fixed = np.equal(*space.tight_bounds().T)
+    is_fixed = space.fixed()
     is_log = np.zeros(dim, bool) if space.logarithmic is None else space.logarithmic
     is_discrete = space.discrete & ~is_fixed
     stderr = np.where(is_fixed, 0.0, part.stderr)
