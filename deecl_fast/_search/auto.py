@@ -26,6 +26,7 @@ _MOST_ACTIVE = 128  # bounds and constraints on which one step rests
 _MOST_SAMPLED = 100  # variables, for CMA-ES
 _MOST_TERMS = 500  # of the surrogate: a full quadratic in 30 variables
 _MOST_FITTED = 500  # variables, for Gauss-Newton steps
+_MOST_STEPPED, _STEPPED_POINTS = 20, 200  # variables and evaluations, for a search on plateaus
 _LEAST_MEMBERS = 4
 _SEARCHES = 8  # local ones at a time, in an asynchronous run
 
@@ -57,6 +58,8 @@ def _(method: methods.Auto, task: Task) -> Recipe:
     recipe.largest_batch = recipe.sizes["offspring"]
     if dim <= _MOST_DIRECTIONS:
         _add_local_search(recipe, dim)
+    if dim <= _MOST_STEPPED and budget < cmaes.SMALL_BUDGET * dim:
+        recipe.set(AutoState, steps_until=_STEPPED_POINTS)
     if task.asynchronous:
         _spread_over_workers(recipe, dim)
     return recipe

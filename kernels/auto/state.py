@@ -27,15 +27,17 @@ class NoiseLevel(Struct):
 @struct
 class AutoState(Part):
     stored_as = "Findings"
-    version = 2
+    version = 3
     upgrade = staticmethod(upgrades.auto_state)
 
     budget: Setting[int]
+    steps_until: Setting[int]  # the budget spent up to which a stepped objective has its own search
     epoch_length: int
     epoch_end: int
     noise: NoiseLevel
     has_known: bool  # the user has brought points
     is_stochastic: bool
+    is_stepped: bool  # the best point has proved to lie on a plateau
     skips_infeasible: bool  # such points get no value
     constraint_minima: Floats = array(SINGLE_CONSTRAINTS)  # the least seen, and at most 0
     local_spent: int  # by all local searches
@@ -64,6 +66,12 @@ def is_usable(s: State, row: int) -> bool:
 @inline
 def note_repeat(auto: AutoState, value: float, again: float) -> None:
     auto.is_stochastic |= ROUNDOFF * abs(value) < abs(again - value) < math.inf
+
+
+@inline
+def is_on_steps(s: State, auto: AutoState) -> bool:
+    """Whether points close to an earlier one are taken to be waste."""
+    return auto.is_stepped and s.tally.spent < auto.steps_until
 
 
 @inline

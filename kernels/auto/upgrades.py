@@ -77,7 +77,9 @@ def _renamed(fields: Fields, table: dict[str, str]) -> Fields:
 
 
 def auto_state(version: int, fields: Fields) -> Fields | None:
-    return _renamed(fields, _AUTO_STATE_1) if version == 1 else None
+    if version == 1:
+        version, fields = 2, _renamed(fields, _AUTO_STATE_1)
+    return fields | {"is_stepped": False} if version == 2 else None
 
 
 def cmaes(version: int, fields: Fields) -> Fields | None:

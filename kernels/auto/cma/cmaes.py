@@ -32,7 +32,7 @@ from .surrogate import (
     share_of,
 )
 
-_SMALL_BUDGET = 500  # evaluations per variable: a budget below this is worth the surrogate's cost
+SMALL_BUDGET = 500  # evaluations per variable: a budget below this is worth the surrogate's cost
 _NOISY = 1e-7  # a relative noise level at which finite differences leave much to gain
 _SHARE = 0.6  # of the evaluations, below which another run starts in either of those cases
 _AMPLE = 20_000  # evaluations: an epoch this long has room for large generations on any objective
@@ -142,7 +142,7 @@ def propose_generation(s: State, plain: Generation, cma: CMAES, auto: AutoState)
 
 @inline
 def _needs_surrogate(s: State, auto: AutoState) -> bool:
-    few = _SMALL_BUDGET * s.box.dim
+    few = SMALL_BUDGET * s.box.dim
     is_worth = auto.budget < few or (auto.is_stochastic and s.tally.spent < few)
     return is_worth and not s.batch.constraint_count
 
@@ -151,7 +151,7 @@ def _needs_surrogate(s: State, auto: AutoState) -> bool:
 def _start_if_due(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState) -> bool:
     """Each run has twice the samples of the last."""
     g, dim, spent = cma.distribution, s.box.dim, s.tally.spent
-    is_expensive = auto.budget < _SMALL_BUDGET * dim
+    is_expensive = auto.budget < SMALL_BUDGET * dim
     has_noise = auto.is_stochastic or auto.noise.relative > _NOISY
     if (is_expensive or has_noise) and not s.batch.constraint_count:
         is_due, cma.until = cma.spent <= _SHARE * spent, 2**62

@@ -12,7 +12,16 @@ from ...support.structs import Floats, Indices, Part, array, struct
 from .. import upgrades
 from ..algebra import sort
 from ..cma.cmaes import CMAES
-from ..state import ROUNDOFF, AutoState, can_afford, is_usable, note_repeat, reserve, unclaimed
+from ..state import (
+    ROUNDOFF,
+    AutoState,
+    can_afford,
+    is_on_steps,
+    is_usable,
+    note_repeat,
+    reserve,
+    unclaimed,
+)
 
 _LEADERS, _CANDIDATES, _ROUNDS = 8, 4, 3
 _MEAN, _CENTROID, _BEST, _SECOND = range(_CANDIDATES)
@@ -115,10 +124,11 @@ def _offer_test(s: State, race: Resampling, auto: AutoState, coming: int) -> boo
     population, best = s.population, best_row(s.population)
     is_ending = unclaimed(s, auto) < 2 * (reserve(auto) + coming)
     is_sure = s.tally.spent < 2 * race.tested_at + _BRIEF
+    is_repeatable = 0.0 < auto.noise.relative < ROUNDOFF or is_on_steps(s, auto)
     if is_ending and not is_sure and population.violation[best] == 0.0:
         race.tested_value, race.tested_at = population.value[best], s.tally.spent
         copy_row(population.x, best, s.batch.x, 0)
-    elif race.tested_at or race.leader_count == 0 or 0.0 < auto.noise.relative < ROUNDOFF:
+    elif race.tested_at or race.leader_count == 0 or is_repeatable:
         return False
     else:
         k = s.progress.generations % race.leader_count  # in turns, as it may be a known point

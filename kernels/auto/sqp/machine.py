@@ -3,8 +3,11 @@
     state           its batch               what follows
     START           the starting point      START           the point failed
                                             END             it failed too often
+                                            TEST_PLATEAU    it ties, and the budget is small
                                             ESTIMATE_NOISE  the noise level is unknown
                                             DIFFERENTIATE   otherwise
+    TEST_PLATEAU    a point further off     END             it ties too: the values move in steps
+                                            ESTIMATE_NOISE  otherwise
     ESTIMATE_NOISE  points on a short line  ESTIMATE_NOISE  the line was too short
                                             END             too noisy for finite differences
                                             DIFFERENTIATE   otherwise
@@ -49,6 +52,7 @@ from .memory import (
     SOLVE_QP,
     SQP,
     START,
+    TEST_PLATEAU,
     expected_error,
     is_restoring,
 )
@@ -57,6 +61,7 @@ from .stencil import retry_failed
 _START_RETRIES = _WIDENINGS = _NARROWINGS = 2  # at most
 _NARROWING = 0.3
 _NUDGE = 1e-12  # a share of the way across the box
+_PLATEAU = 1e-4  # likewise: a value printed to 6 digits changes within it, and a score seldom does
 _CONVERGED = 100.0  # times the rounding error: a step that promises less is not worth trying
 _HOPELESS = 0.05  # steps that gain this share of the gap to the incumbent will not close it
 _GAIN_MEMORY = 0.3  # the weight of earlier gains beside the latest
@@ -107,6 +112,10 @@ def _put_points(s: State, sqp: SQP) -> int:
         draw_point(s, 0)
         estimation.put_near(s, sqp.iterate, 0, _NUDGE)
         return 1
+    if sqp.state == TEST_PLATEAU:
+        draw_point(s, 0)
+        estimation.put_near(s, sqp.iterate, 0, _PLATEAU)
+        return 1
     if sqp.state == ESTIMATE_NOISE:
         return estimation.put_line(s, sqp.noise_line, sqp.iterate)
     if sqp.state == DIFFERENTIATE:
@@ -136,6 +145,8 @@ def _next_state(s: State, sqp: SQP, auto: AutoState) -> int:
     """One that has a batch, or END."""
     if sqp.state == START:
         state = _after_start(s, sqp, auto)
+    elif sqp.state == TEST_PLATEAU:
+        state = _after_plateau_test(s, sqp, auto)
     elif sqp.state == ESTIMATE_NOISE:
         state = _after_noise_line(s, sqp, auto)
     elif sqp.state == DIFFERENTIATE:
@@ -165,9 +176,16 @@ def _after_start(s: State, sqp: SQP, auto: AutoState) -> int:
     sqp.noise.absolute, sqp.noise.relative = auto.noise.absolute, auto.noise.relative
     if sqp.noise.relative == 0.0 and not is_restoring(s, sqp):
         sqp.noise_line.widenings = 0
-        return ESTIMATE_NOISE
+        may_be_stepped = value == sqp.incumbent and s.tally.spent < auto.steps_until
+        return TEST_PLATEAU if may_be_stepped else ESTIMATE_NOISE
     differences.begin(s, sqp, auto, 0.0, is_central=True)
     return DIFFERENTIATE
+
+
+@helper
+def _after_plateau_test(s: State, sqp: SQP, auto: AutoState) -> int:
+    auto.is_stepped |= sqp.trial[s.box.dim] == sqp.incumbent
+    return END if auto.is_stepped else ESTIMATE_NOISE
 
 
 @helper

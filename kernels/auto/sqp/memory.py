@@ -21,8 +21,8 @@ from .line_search import LineSearch
 from .projection import Projection
 from .stencil import Stencil
 
-# The states of `machine.py`. The first four wait for a batch, and are the values of `SQP.state`.
-START, ESTIMATE_NOISE, DIFFERENTIATE, SEARCH_LINE, SOLVE_QP, RECOVER, END = range(7)
+# The states of `machine.py`. The first five wait for a batch, and are the values of `SQP.state`.
+START, ESTIMATE_NOISE, DIFFERENTIATE, SEARCH_LINE, TEST_PLATEAU, SOLVE_QP, RECOVER, END = range(8)
 
 
 @struct
@@ -72,7 +72,7 @@ class SQP(Part):
     def is_valid(self, s: State, rows: int) -> bool:
         is_under_way = rows > 0 and self.state != START
         return (
-            self.state <= SEARCH_LINE
+            self.state <= TEST_PLATEAU
             and (self.state != ESTIMATE_NOISE or rows <= POINTS)
             and (self.state != DIFFERENTIATE or rows <= self.stencil.pending_count)
             and self.columns <= s.box.dim

@@ -12,7 +12,7 @@ from deecl_fast.kernels.auto.sqp import machine
 
 from ..states import state_of
 
-WITH_A_BATCH = ["START", "ESTIMATE_NOISE", "DIFFERENTIATE", "SEARCH_LINE"]
+WITH_A_BATCH = ["START", "ESTIMATE_NOISE", "DIFFERENTIATE", "SEARCH_LINE", "TEST_PLATEAU"]
 
 
 def documented():
@@ -53,6 +53,7 @@ def test_runs_take_the_documented_transitions_and_no_others():
         optimize.rosen,
         lambda x: float(f"{optimize.rosen(x) + 1:.7g}"),
         lambda x: round(x @ x, 2),
+        lambda x: round(x @ x),
         lambda x: round(x.sum(), 4),  # at its corner no step descends
         lambda x: math.nan if rng.random() < 0.5 else x @ x,
         lambda x: math.nan if rng.random() < 0.9 else x @ x,
