@@ -19,7 +19,7 @@ from .._storage import Saver
 from ..kernels.engine.state import FAILED
 from ..kernels.support.structs import Floats
 
-_FINALISTS = 4  # points that `auto` resamples under noise, any of which it may declare the best
+_FINALISTS = 8  # points that `auto` resamples under noise, any of which it may declare the best
 
 
 class FolderKeeper:

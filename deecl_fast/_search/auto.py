@@ -11,7 +11,8 @@ from ..kernels.auto.cma import cmaes, streaming
 from ..kernels.auto.least_squares import machine as gauss_newton
 from ..kernels.auto.least_squares.memory import Descent
 from ..kernels.auto.least_squares.multistart import Multistart
-from ..kernels.auto.noise import estimation, resampling
+from ..kernels.auto.noise import detection, estimation, resampling
+from ..kernels.auto.noise.memory import Resampling
 from ..kernels.auto.sqp import machine
 from ..kernels.auto.sqp.memory import SQP
 from ..kernels.auto.state import AutoState
@@ -58,6 +59,7 @@ def _(method: methods.Auto, task: Task) -> Recipe:
     recipe.largest_batch = recipe.sizes["offspring"]
     if dim <= _MOST_DIRECTIONS:
         _add_local_search(recipe, dim)
+    recipe.cycle.insert(0, Stage("test", detection.propose, detection.accept, "confirmation"))
     if dim <= _MOST_STEPPED and budget < cmaes.SMALL_BUDGET * dim:
         recipe.set(AutoState, steps_until=_STEPPED_POINTS)
     if task.asynchronous:
@@ -103,11 +105,17 @@ def _fit_recipe(task: Task) -> Recipe:
 
 
 def _remark_on_noise(part: Callable[[Any], Any], fun: float) -> str:
-    if not part(AutoState).is_stochastic:
+    auto, race = part(AutoState), part(Resampling)
+    if not auto.is_stochastic:
         return ""
-    race = part(resampling.Resampling)
-    if race.alive and race.means[k := race.order[0]] == fun and race.counts[k] > 1:
-        return f"The objective is noisy: fun is the mean of {race.counts[k]:.0f} values at x."
+    count = race.counts[race.winner] if race.alive and race.means[race.winner] == fun else 0
+    mean = f"fun is the mean of {count:.0f} values at x"
+    if auto.has_noisy_constraints and count > 1:
+        return f"A constraint is noisy: {mean}, and the constraints are judged by their means."
+    if auto.has_noisy_constraints:
+        return "A constraint is noisy: x is judged by a single evaluation, and likely a lucky one."
+    if count > 1:
+        return f"The objective is noisy: {mean}."
     return "The objective is noisy: fun is a single value, and likely a lucky one."
 
 

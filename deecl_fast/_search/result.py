@@ -140,6 +140,8 @@ class Result:
             return "Nothing has been evaluated."
         if self.violation > 0:
             names = f", in {listed([*map(repr, self._missed)])}" if self._missed else ""
+            if self._noise:  # a single evaluation may well have seemed feasible
+                return f"No point has proved feasible; x misses by {self.violation:.3g}{names}."
             return (
                 f"No feasible point was found; the least violation is {self.violation:.3g}{names}."
             )

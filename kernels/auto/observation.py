@@ -3,7 +3,9 @@
 from ..engine.state import RECALLED, State
 from ..support.jit import kernel
 from .cma.surrogate import Surrogate, remember
-from .noise.resampling import Resampling, declare_winner, note_leader
+from .noise.memory import Resampling
+from .noise.resampling import declare_winner
+from .noise.shortlist import note_points
 from .state import ROUNDOFF, AutoState, note_constraints
 
 
@@ -21,8 +23,7 @@ def observe(
     if s.progress.stage < s.program.cycle_start:
         for row in range(first, last):
             remember(s, row, surrogate)
-    if auto.is_stochastic or not 0.0 < auto.noise.relative < ROUNDOFF:
-        for row in range(first, last):
-            note_leader(s, row, race)
+    if auto.is_stochastic or s.batch.constraint_count or not 0.0 < auto.noise.relative < ROUNDOFF:
+        note_points(s, first, last, race, auto)
     if s.tally.spent == auto.budget:  # a value since the winner was declared may have been lucky
         declare_winner(s, race)

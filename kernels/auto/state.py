@@ -1,7 +1,7 @@
 """What all of `auto`'s searches share: the budget's plan, and what is known of the problem.
 
 Noise is any error in the objective's values: the rounding of printed digits, say, or a solver's
-tolerance. It is stochastic if one point can give two values.
+tolerance. It is stochastic if one point can give two values, or two values of a constraint.
 """
 
 import math
@@ -14,6 +14,7 @@ from . import upgrades
 ROUNDOFF = 1e-10  # a relative noise level below this is only the rounding of doubles
 _RESERVE = 0.03  # of the budget, for resampling the answer of a stochastic objective
 _MOST_RESERVED = 400
+_FOR_RETREATS = 6  # more evaluations, to find a point inside noisy constraints
 
 
 @struct
@@ -27,7 +28,7 @@ class NoiseLevel(Struct):
 @struct
 class AutoState(Part):
     stored_as = "Findings"
-    version = 3
+    version = 4
     upgrade = staticmethod(upgrades.auto_state)
 
     budget: Setting[int]
@@ -39,6 +40,8 @@ class AutoState(Part):
     is_stochastic: bool
     is_stepped: bool  # the best point has proved to lie on a plateau
     skips_infeasible: bool  # such points get no value
+    has_noisy_constraints: bool  # stochastically so
+    constraint_noise: Floats = array(SINGLE_CONSTRAINTS)  # standard deviations
     constraint_minima: Floats = array(SINGLE_CONSTRAINTS)  # the least seen, and at most 0
     local_spent: int  # by all local searches
     local_starts: int
@@ -82,7 +85,8 @@ def can_afford(s: State, auto: AutoState, count: int) -> bool:
 
 @inline
 def reserve(auto: AutoState) -> int:
-    return min(4 + int(_RESERVE * auto.budget), _MOST_RESERVED)
+    least = 4 + (_FOR_RETREATS if auto.has_noisy_constraints else 0)
+    return min(least + int(_RESERVE * auto.budget), _MOST_RESERVED)
 
 
 @inline

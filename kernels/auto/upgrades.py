@@ -5,6 +5,8 @@ Each table gives today's name, then the stored one. Fields that it leaves out ha
 
 from typing import Any
 
+import numpy as np
+
 Fields = dict[str, Any]
 
 _AUTO_STATE_1 = {
@@ -29,6 +31,10 @@ _CMAES_1 = {
     "distribution.mu_eff": "distribution.mass",
 }
 _RESAMPLING_1 = {"constraint_means": "levels", "decoded": "shown"}
+_NEW_IN_RESAMPLING_3 = {  # arrays that start at zero, with their numbers of axes
+    **dict.fromkeys(["tested_means", "tested_counts", "deviations", "inner_values", "squares"], 1),
+    **dict.fromkeys(["tested_point", "inner_points", "inner_constraints"], 2),
+}
 # A field that served several states goes to each of its heirs. Only the present state's is read:
 # the others are set when their states are entered.
 _SQP_2 = {
@@ -79,7 +85,10 @@ def _renamed(fields: Fields, table: dict[str, str]) -> Fields:
 def auto_state(version: int, fields: Fields) -> Fields | None:
     if version == 1:
         version, fields = 2, _renamed(fields, _AUTO_STATE_1)
-    return fields | {"is_stepped": False} if version == 2 else None
+    if version == 2:
+        version, fields = 3, fields | {"is_stepped": False}
+    exact = {"has_noisy_constraints": False, "constraint_noise": np.zeros(0)}
+    return fields | exact if version == 3 else None
 
 
 def cmaes(version: int, fields: Fields) -> Fields | None:
@@ -87,9 +96,13 @@ def cmaes(version: int, fields: Fields) -> Fields | None:
 
 
 def resampling(version: int, fields: Fields) -> Fields | None:
-    if version != 1:
+    if version == 1:
+        fields = _renamed(fields, _RESAMPLING_1) | {"tested_value": float(fields["means"][0])}
+    elif version != 2:
         return None
-    return _renamed(fields, _RESAMPLING_1) | {"tested_value": float(fields["means"][0])}
+    counts = fields["counts"][:, None] * np.ones_like(fields["constraint_means"])
+    known = {"winner": int(fields["order"][0]), "constraint_counts": counts, "inner_count": 0}
+    return fields | known | {name: np.zeros([0] * n) for name, n in _NEW_IN_RESAMPLING_3.items()}
 
 
 def sqp(version: int, fields: Fields) -> Fields | None:

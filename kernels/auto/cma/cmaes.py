@@ -141,6 +141,11 @@ def propose_generation(s: State, plain: Generation, cma: CMAES, auto: AutoState)
 
 
 @inline
+def next_generation_size(s: State, cma: CMAES) -> int:
+    return cma.distribution.offspring if cma.is_running else s.population.size
+
+
+@inline
 def _needs_surrogate(s: State, auto: AutoState) -> bool:
     few = SMALL_BUDGET * s.box.dim
     is_worth = auto.budget < few or (auto.is_stochastic and s.tally.spent < few)

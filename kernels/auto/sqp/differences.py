@@ -10,11 +10,12 @@ from ...support.lanes import LANES, fma
 from ...support.memory import load, store
 from ..algebra import add_multiple, assign, dot
 from ..state import AutoState
-from .memory import SQP, expected_error, is_restoring, locate, set_limits
+from .memory import SQP, expected_error, is_restoring, locate, noise_margin, set_limits
 from .projection import project
 from .stencil import derivatives, list_points
 
 _SPACING = 1e-4  # over the length of the last step
+_BLURRED_SPACING, _WIDEST_SPACING = 10.0, 0.1  # the same: times a constraint's blur, and at most
 _RESET_SPACING = 0.3  # along the box's edges, over the cube root of the relative noise level
 _FORWARD_SPACING = 2.0  # over the square root of the error
 _CENTRAL_SPACING = 10.0
@@ -26,15 +27,31 @@ _MARGIN = 1e-12  # of a constraint's change across the box
 @helper
 def begin(s: State, sqp: SQP, auto: AutoState, gain: float, is_central: bool) -> None:
     """Plan the stencil after a step with this gain. A small gain makes it central in any case."""
-    stencil, error = sqp.stencil, expected_error(s, sqp)
+    stencil, error = sqp.stencil, expected_error(s, sqp, auto)
     stencil.narrowings = 0
     stencil.is_central = is_central or gain < _CLEAR_GAIN * error
+    blur = _blur(s, sqp, auto) if auto.has_noisy_constraints else 0.0
     if sqp.is_reset:
-        stencil.spacing = clip(_RESET_SPACING * sqp.noise.relative ** (1 / 3), 2.0 * _SPACING, 0.2)
+        relative = max(sqp.noise.relative, blur)
+        stencil.spacing = clip(_RESET_SPACING * relative ** (1 / 3), 2.0 * _SPACING, 0.2)
     else:
         least = (_CENTRAL_SPACING if stencil.is_central else _FORWARD_SPACING) * math.sqrt(error)
-        stencil.spacing = max(_SPACING * math.sqrt(gain), least, 1e-150)
+        share = clip(_BLURRED_SPACING * blur, _SPACING, _WIDEST_SPACING)
+        stencil.spacing = max(share * math.sqrt(gain), least, 1e-150)
     place_stencil(s, sqp, auto)
+
+
+@helper
+def _blur(s: State, sqp: SQP, auto: AutoState) -> float:
+    """The most that a constraint's noise is of its size. That of an active one is in the error."""
+    blur, first = 0.0, s.box.dim + 1
+    for i in range(first, sqp.rows):
+        noise, size = auto.constraint_noise[i - first], abs(sqp.iterate[i])
+        if sqp.is_reset:
+            size = max(size, -auto.constraint_minima[i - first])
+        if noise > 0.0 and sqp.multipliers[i] == 0.0:
+            blur = max(blur, noise / max(size, noise))
+    return blur
 
 
 @helper
@@ -60,7 +77,8 @@ def _find_shift(s: State, sqp: SQP, auto: AutoState) -> bool:
     set_limits(s, sqp, auto, 0.0, 1.0)
     for i in range(sqp.rows):
         reach = _CLEARANCE * spacing * math.sqrt(dot(sqp.jacobian[i], sqp.jacobian[i]))
-        high[i] = high[i] - reach if i < dim or must_be_feasible else math.inf
+        margin = noise_margin(s, sqp, auto, i) if i > dim else 0.0
+        high[i] = high[i] - reach - margin if i < dim or must_be_feasible else math.inf
         low[i] += reach - (auto.constraint_minima[i - dim - 1] if sqp.is_equality[i] else 0.0)
     clear(shift)
     fits = project(sqp.projection, sqp.jacobian[: sqp.rows], shift)

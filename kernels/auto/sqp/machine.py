@@ -53,6 +53,7 @@ from .memory import (
     SQP,
     START,
     TEST_PLATEAU,
+    constraint_error,
     expected_error,
     is_restoring,
 )
@@ -227,15 +228,15 @@ def _after_stencil(s: State, sqp: SQP, auto: AutoState) -> int:
 @helper
 def _solve_qp(s: State, sqp: SQP, auto: AutoState) -> int:
     descends = steps.solve_qp(s, sqp, auto)
-    is_flat = sqp.line.descent_rate < _CONVERGED * expected_error(s, sqp)
-    if is_flat and sqp.noise.relative < ROUNDOFF and steps.violation(s, sqp, sqp.iterate) == 0.0:
+    is_flat = sqp.line.descent_rate < _CONVERGED * expected_error(s, sqp, auto)
+    if is_flat and _is_smooth(s, sqp, auto) and steps.violation(s, sqp, sqp.iterate) == 0.0:
         return END
     return SEARCH_LINE if descends else RECOVER
 
 
 @helper
 def _after_trial(s: State, sqp: SQP, auto: AutoState) -> int:
-    steps.note_trial(s, sqp)
+    steps.note_trial(s, sqp, auto)
     if math.isnan(sqp.trial[s.box.dim]):
         if steps.retry_shorter(sqp):
             return SEARCH_LINE
@@ -265,23 +266,27 @@ def _take_step(s: State, sqp: SQP, auto: AutoState) -> int:
     sqp.recent_gain = gain + _GAIN_MEMORY * (sqp.recent_gain - gain) if sqp.recent_gain else gain
     if sqp.recent_gain < _HOPELESS * (line.best_value - sqp.incumbent):
         return END
-    if sqp.recent_gain <= expected_error(s, sqp):
+    if sqp.recent_gain <= expected_error(s, sqp, auto):
         return RECOVER
     differences.begin(s, sqp, auto, gain, is_central=False)
     return DIFFERENTIATE
 
 
+@inline
+def _is_smooth(s: State, sqp: SQP, auto: AutoState) -> bool:
+    return sqp.noise.relative < ROUNDOFF and constraint_error(s, sqp, auto) == 0.0
+
+
 @helper
 def _recover(s: State, sqp: SQP, auto: AutoState) -> int:
     """First with more exact gradients, then with the first directions, and then no more."""
-    is_smooth = sqp.noise.relative < ROUNDOFF
     sqp.stalls += 1
     clear(sqp.best_step)
-    if sqp.stalls > _STALLS or (sqp.recent_gain == 0.0 and is_smooth):
+    if sqp.stalls > _STALLS or (sqp.recent_gain == 0.0 and _is_smooth(s, sqp, auto)):
         return END
     if sqp.stalls == _STALLS:
         bfgs.reset(s, sqp)
-    elif not is_smooth:
+    elif sqp.noise.relative >= ROUNDOFF:
         sqp.noise_line.widenings = 0
         return ESTIMATE_NOISE
     differences.begin(s, sqp, auto, sqp.recent_gain, is_central=True)

@@ -23,6 +23,7 @@ from .stencil import Stencil
 
 # The states of `machine.py`. The first five wait for a batch, and are the values of `SQP.state`.
 START, ESTIMATE_NOISE, DIFFERENTIATE, SEARCH_LINE, TEST_PLATEAU, SOLVE_QP, RECOVER, END = range(8)
+_NOISE_MARGIN = 2.5  # standard deviations
 
 
 @struct
@@ -99,12 +100,32 @@ def is_restoring(s: State, sqp: SQP) -> bool:
 
 
 @helper
-def expected_error(s: State, sqp: SQP) -> float:
-    """Of a value near the iterate. It may shrink with the value, but not grow."""
+def expected_error(s: State, sqp: SQP, auto: AutoState) -> float:
+    """Of the Lagrangian near the iterate. The value's may shrink with the value, but not grow."""
     size = abs(sqp.iterate[s.box.dim])
     if not size < math.inf:
         return 0.0
-    return max(min(sqp.noise.absolute, sqp.noise.relative * size), 1e-15 * size)
+    error = max(min(sqp.noise.absolute, sqp.noise.relative * size), 1e-15 * size)
+    return error + constraint_error(s, sqp, auto)
+
+
+@helper
+def constraint_error(s: State, sqp: SQP, auto: AutoState) -> float:
+    """What the noise of the active constraints adds to the Lagrangian."""
+    error, first = 0.0, s.box.dim + 1
+    if auto.has_noisy_constraints:
+        for i in range(first, sqp.rows):
+            error += abs(sqp.multipliers[i]) * auto.constraint_noise[i - first]
+    return error
+
+
+@inline
+def noise_margin(s: State, sqp: SQP, auto: AutoState, i: int) -> float:
+    """How far inside a noisy constraint the search keeps. An equality may lack the room."""
+    margin = _NOISE_MARGIN * auto.constraint_noise[i - s.box.dim - 1]
+    if sqp.is_equality[i]:
+        return clip(-auto.constraint_minima[i - s.box.dim - 1] - margin, 0.0, margin)
+    return margin
 
 
 @helper
@@ -115,8 +136,9 @@ def set_limits(s: State, sqp: SQP, auto: AutoState, margin_share: float, share: 
         low[j], high[j] = s.box.low[j] - iterate[j], s.box.high[j] - iterate[j]
     low[dim], high[dim] = -math.inf, math.inf
     for i in range(dim + 1, sqp.rows):
-        room = -iterate[i] - margin_share * sqp.margins[i]
+        margin = sqp.margins[i] + noise_margin(s, sqp, auto, i)
+        room = -iterate[i] - margin_share * margin
         low[i], high[i] = -math.inf, max(room, share * room)
         if sqp.is_equality[i]:  # as far past h = 0 as it may be before it
             far_side = 2.0 * auto.constraint_minima[i - dim - 1]
-            low[i] = min(far_side - iterate[i] + sqp.margins[i], high[i])
+            low[i] = min(far_side - iterate[i] + margin, high[i])

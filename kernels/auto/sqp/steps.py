@@ -8,7 +8,7 @@ from ...support.structs import Floats
 from ..algebra import assign, dot
 from ..state import AutoState
 from .line_search import begin_line, note_value
-from .memory import SQP, is_restoring, locate, set_limits
+from .memory import SQP, is_restoring, locate, noise_margin, set_limits
 from .projection import project
 
 _PENALTY = 1.5  # a violation's weight over its Lagrange multiplier
@@ -20,13 +20,13 @@ _INSIDE = 0.1  # of a violation: how far past the constraint a correction aims
 
 
 @helper
-def merit(s: State, sqp: SQP, point: Floats) -> float:
+def merit(s: State, sqp: SQP, auto: AutoState, point: Floats) -> float:
     """The value plus the weighted violations. Until a value is known, only those count."""
     dim, total = s.box.dim, point[s.box.dim]
     if is_restoring(s, sqp) and not math.isnan(total):
         total = 0.0 if total == math.inf else -math.inf
     for i in range(dim + 1, sqp.rows):
-        total += sqp.penalties[i] * max(point[i], 0.0)
+        total += sqp.penalties[i] * max(point[i] + noise_margin(s, sqp, auto, i), 0.0)
     return math.inf if math.isnan(total) else total
 
 
@@ -57,10 +57,11 @@ def solve_qp(s: State, sqp: SQP, auto: AutoState) -> bool:
     for i in range(s.box.dim + 1, sqp.rows):
         wanted = _PENALTY * abs(sqp.multipliers[i])
         sqp.penalties[i] = max(wanted, 0.5 * (sqp.penalties[i] + wanted))
-        predicted = sqp.iterate[i] + dot(sqp.jacobian[i], step)
-        descent_rate += sqp.penalties[i] * (max(sqp.iterate[i], 0.0) - max(predicted, 0.0))
+        level = sqp.iterate[i] + noise_margin(s, sqp, auto, i)
+        predicted = level + dot(sqp.jacobian[i], step)
+        descent_rate += sqp.penalties[i] * (max(level, 0.0) - max(predicted, 0.0))
     max_length = 1.0 if sqp.projection.active_count else math.inf
-    begin_line(sqp.line, merit(s, sqp, sqp.iterate), descent_rate, max_length)
+    begin_line(sqp.line, merit(s, sqp, auto, sqp.iterate), descent_rate, max_length)
     aim(sqp)
     return 0.0 < descent_rate < math.inf
 
@@ -91,8 +92,8 @@ def put_trial(s: State, sqp: SQP) -> None:
 
 
 @helper
-def note_trial(s: State, sqp: SQP) -> None:
-    if note_value(sqp.line, merit(s, sqp, sqp.trial)):
+def note_trial(s: State, sqp: SQP, auto: AutoState) -> None:
+    if note_value(sqp.line, merit(s, sqp, auto, sqp.trial)):
         assign(sqp.best_step, 1.0, sqp.trial_step)
         for i in range(sqp.rows):
             sqp.best_trial[i] = sqp.trial[i]
