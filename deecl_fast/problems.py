@@ -12,8 +12,8 @@ from numba import typeof, types
 from numpy.typing import ArrayLike
 
 from . import _checks, _memory
-from ._search.assembly import compiled
 from ._search.bounds import parse_points, parse_space, with_integers
+from ._search.compilation import compiled
 from ._search.seeds import parse_seed
 from ._search.space import Space
 from .kernels.functions import classic, transforms

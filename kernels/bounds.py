@@ -10,7 +10,7 @@ A coordinate u that has passed the bound b becomes, with x its parent's:
 
 from .engine.rng import reserve, word_at
 from .engine.state import Box, State
-from .support.jit import inline, kernel
+from .support.jit import helper, inline, kernel
 from .support.lanes import LANES, Lanes, all_lanes, as_words, ramp, splat, to_units, where
 from .support.memory import load, store
 from .support.structs import Floats
@@ -68,7 +68,7 @@ def _clipped(lanes: Lanes, low: Lanes, high: Lanes) -> Lanes:
     return where(lanes < high, lanes, high)
 
 
-@kernel
+@helper
 def repair(s: State, i: int, parent: int) -> None:
     """Bring the batch's point i into the box. `parent` is the population's row that it varies."""
     x, rule = s.batch.x, s.box.repair
@@ -83,3 +83,9 @@ def repair(s: State, i: int, parent: int) -> None:
         elif rule == _REFLECT:
             fixed = clip_lanes(s.box, j, fixed + (fixed - u))
         store(x, (i, j), where(is_inside, u, fixed))
+
+
+@kernel
+def repair_trial(s: State, i: int) -> None:
+    """For one that Python has written."""
+    repair(s, i, i)

@@ -9,10 +9,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from numba.core import event
-
+from .._search.compilation import always_announce
 from .._version import __version__
-from . import fit, paper, report, simulator, solve, study
+from . import compile, fit, paper, report, simulator, solve, study
 from .arguments import Parser
 
 _COMMANDS = {
@@ -21,6 +20,7 @@ _COMMANDS = {
     "paper": (paper, "reproduce the paper"),
     "study": (study, "compare methods on problems"),
     "report": (report, "report on a study or a log"),
+    "compile": (compile, "compile the kernels now"),
 }
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 _INTERRUPTED = 130
@@ -38,8 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.add_flags(command)
     own, words = simulator.split_command(list(sys.argv[1:] if argv is None else argv))
     options = parser.parse_args(own, argparse.Namespace(words=words))
+    always_announce()
     try:
-        with event.install_listener("numba:compile", _CompileNotice()), warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return options.run(options)
     except KeyboardInterrupt:
@@ -71,16 +72,3 @@ def _message(error: Exception) -> str:
     ]
     place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {text}{place}{notes}"
-
-
-class _CompileNotice(event.Listener):
-    _said = False
-
-    def on_start(self, compilation: Any) -> None:
-        ours = compilation.data["dispatcher"].py_func.__module__ or ""
-        if ours.startswith("deecl_fast.") and not self._said:
-            self._said = True
-            print("Compiling kernels; later runs load them from a cache ...", file=sys.stderr)
-
-    def on_end(self, compilation: Any) -> None:
-        pass

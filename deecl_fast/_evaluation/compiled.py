@@ -6,7 +6,7 @@ from time import perf_counter
 from numba import types
 
 from .._objective.function import Objective
-from .._search.assembly import compiled
+from .._search.compilation import compiled
 from ..kernels.engine import loop
 from ..kernels.engine.state import State
 from .evaluator import SLICE, Evaluator

@@ -5,7 +5,7 @@ import threading
 from time import perf_counter_ns
 from typing import Any
 
-from .._search.assembly import compiled
+from .._search.compilation import compiled
 from .._search.search import Search
 from .._signals import uninterrupted
 from .._workers.pool import SLOW

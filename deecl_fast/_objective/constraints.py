@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import describe
-from .._search.assembly import compiled
+from .._search.compilation import compiled
 from .._search.space import Space
 from ..kernels.engine import constraints as kernels
 from ..kernels.engine.constraints import Rules

@@ -1,6 +1,7 @@
 """The user's objective, and how to call it."""
 
 import contextlib
+import functools
 import weakref
 from collections.abc import Callable
 from time import perf_counter, time
@@ -11,7 +12,7 @@ from numba.core.errors import TypingError
 from numba.extending import is_jitted
 
 from .._checks import brief
-from .._search.assembly import compiled
+from .._search.compilation import compiled
 from .._search.evaluation import Answer, timed
 from .._search.outputs import MINIMUM, Outputs
 from .._search.space import Space
@@ -68,6 +69,8 @@ class Objective:
             self.args_type = _args_type(args)
             function = specialize("fun", fun, self.args_type)
             self.function = function if _is_reducible(function.returns, outputs) else None
+        if self.function and self.simulation:
+            _ = self._evaluate  # now, or its compilation would count against the time-out
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (*self.given, 0)
@@ -114,8 +117,13 @@ class Objective:
     def attempt(self, x: Floats) -> Answer:
         if self.function is None:
             return to_answer(self.fun(self.space.params(x) or x.copy(), *self.args), self.outputs)
-        evaluate = compiled(loop.evaluate, (self.function._numba_type_, POINT, self.args_type))
-        return to_answer(evaluate.entry_point(self.function, x.copy(), self.args), self.outputs)
+        return to_answer(self._evaluate(self.function, x.copy(), self.args), self.outputs)
+
+    @functools.cached_property
+    def _evaluate(self) -> Callable[..., Any]:
+        assert self.function is not None
+        signature = (self.function._numba_type_, POINT, self.args_type)
+        return compiled(loop.evaluate, signature).entry_point
 
     def many(self, points: Floats) -> Floats | list[Answer]:
         """One call of a vectorized objective, which may overwrite the points."""

@@ -98,7 +98,7 @@ class Driver:
             self._open(stack, controls, first)
             self._resources = stack.pop_all()
         if controls.max_time is not None:
-            search.stop.deadline = perf_counter() + controls.max_time
+            search.stop.limit_time(controls.max_time)
         has_duties = self._saver or self._log or controls.progress or controls.is_cancelled
         self._is_watched = bool(has_duties or self._keeper) or controls.max_time is not None
 
@@ -156,7 +156,7 @@ class Driver:
                 break
             start = perf_counter()
             self.evaluator.run_slice(
-                min(start + SLICE, stop.deadline) if self._is_watched else None
+                start + min(SLICE, stop.seconds_left) if self._is_watched else None
             )
             if self._is_watched and self.serve(start):
                 self._drain()
@@ -198,7 +198,7 @@ class Driver:
             self._show_progress()
         if self._is_cancelled and self._is_cancelled():
             raise CancelledError
-        if is_up := now >= self.search.stop.deadline:
+        if is_up := self.search.stop.is_out_of_time:
             self.search.stop.end(Status.MAX_TIME)
         return is_up
 

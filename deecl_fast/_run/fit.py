@@ -8,7 +8,7 @@ from typing import cast
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._search.assembly import compiled
+from .._search.compilation import compiled
 from .._search.evaluation import Evaluation
 from .._search.fits.data import parse_data
 from .._search.fits.result import Fit
@@ -71,11 +71,11 @@ def fit_with(options: FitOptions) -> Fit:
 
 def _with_residuals_counted(run: Run) -> tuple[Run, Evaluation | None]:
     """The run, laid out for the model's first answer; and that answer, which is yet to be told."""
-    search, start = run.search, perf_counter()
+    search = run.search
     with Driver(search, run.objective, run.rules, run.controls._replace(progress=False)) as driver:
         first = _first_answer(driver)
-    if max_time := run.controls.max_time:
-        left = max(max_time - (perf_counter() - start), 0.0)
+    if run.controls.max_time:
+        left = max(search.stop.seconds_left, 0.0)
         run = run._replace(controls=run.controls._replace(max_time=left))
     if first is None or not search.setup.outputs.sized:
         return run, None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from .._search.assembly import compiled
+from .._search.compilation import compiled
 from .._search.fits.data import parse_data
 from .._search.fits.many import Portion
 from .._search.outputs import Outputs

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._search.assembly import compiled
 from .._search.cache import key_of
+from .._search.compilation import compiled
 from .._search.evaluation import total_violations
 from .._search.logged_run import is_nondominated
 from .._search.outcome import plain_info

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
-from .._search.assembly import compiled
+from .._search.compilation import compiled
 from .._search.recipes import GENERATION, Recipe, Task, recipe_for
 from .._search.space import Space
 from ..kernels import bounds
@@ -78,10 +78,11 @@ class CustomTrials:
         return [_as_trial(self.strategy(row, members, rng=rng), dim) for row in rows]
 
     def _write(self, state: State, trials: list[Floats]) -> None:
-        batch, dim, repair = state.batch, self.space.dim, compiled(bounds.repair).entry_point
+        batch, dim = state.batch, self.space.dim
+        repair = compiled(bounds.repair_trial).entry_point
         for row, trial in enumerate(trials, batch.first):
             batch.x[row, :dim] = trial
-            repair(state, row, row)
+            repair(state, row)
             if not self.space.is_plain:
                 batch.decoded[row, :dim] = self.space.rounded(batch.x[row, :dim])
 

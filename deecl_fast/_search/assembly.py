@@ -3,13 +3,11 @@
 import contextlib
 import dataclasses
 import functools
-import inspect
 import itertools
 import math
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numba import types
 
 from .. import _checks, _memory
 from ..kernels.bounds import REPAIRS
@@ -19,13 +17,14 @@ from ..kernels.generation import Generation
 from ..kernels.initialization import Start
 from ..kernels.parents import Parents
 from ..kernels.support.lanes import LANES, padded
-from ..kernels.support.pointers import Function
 from ..kernels.support.structs import Part
 from ..kernels.variants import convergence
 from ..methods import Method, get, names
+from .compilation import Kernel, compiled, declared
 from .fits.recipe import add_closing_stage
 from .fronts.recipe import front_recipe
-from .recipes import Kernel, Recipe, Stage, Task, recipe_for
+from .parallel_compilation import compile_ahead
+from .recipes import Recipe, Stage, Task, recipe_for
 
 _WORKING_COPIES = 2  # the state, and about as much again for a result or a checkpoint
 _REPEATS = 2000  # recalled points in a row, after which new ones are taken to have dried up
@@ -54,15 +53,6 @@ class Blueprint(NamedTuple):
     output_sizes: tuple[tuple[str, int], ...] = ()  # see `Outputs.sizes`
 
 
-@functools.cache
-def compiled(kernel: Kernel, argument_types: tuple[object, ...] | None = None) -> Function:
-    """For these types, or else for those that it declares."""
-    if argument_types is None:
-        declared = _declared(kernel)
-        argument_types = tuple(types.int64 if t is int else t._numba_type_ for t in declared)
-    return Function(kernel, argument_types)
-
-
 class Binding(NamedTuple):
     kernel: Kernel
     parts: tuple[tuple[str, type[Part]], ...]
@@ -71,12 +61,8 @@ class Binding(NamedTuple):
 def bind(kernel: Kernel, stage: Stage | None = None) -> Binding:
     """The kernel with the parts that it declares, by name."""
     own = {stage.own: f" of {stage.name}"} if stage else {}
-    kinds = [kind for kind in _declared(kernel) if issubclass(kind, Part)]
+    kinds = [kind for kind in declared(kernel) if issubclass(kind, Part)]
     return Binding(kernel, tuple((kind.key() + own.get(kind, ""), kind) for kind in kinds))
-
-
-def _declared(kernel: Kernel) -> list[Any]:
-    return [parameter.annotation for parameter in inspect.signature(kernel).parameters.values()]
 
 
 @functools.lru_cache(maxsize=32)
@@ -172,6 +158,7 @@ class Layout:
     def _link(self, state: State) -> dict[Binding, int]:
         """Write the program. Returns each kernel's `Operator`."""
         program, operators = state.program, {}
+        compile_ahead(binding.kernel for binding in self._bindings)
         for binding, row in zip(self._bindings, program.bindings, strict=True):
             offsets = [self.parts[name][1] for name, _ in binding.parts]
             row[: 1 + len(offsets)] = compiled(binding.kernel).address, *offsets

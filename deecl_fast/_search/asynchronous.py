@@ -21,9 +21,10 @@ from ..kernels import selection
 from ..kernels.engine import engine
 from ..kernels.engine.state import FAILED, MISSING, RECALLED, State
 from ..kernels.support.structs import Floats
-from .assembly import Layout, compiled
+from .assembly import Layout
 from .batches import points_of
 from .cache import PointCache
+from .compilation import compiled
 from .evaluation import Columns, Evaluation
 from .scheduler import Scheduler
 from .stopping import StopRules

@@ -7,8 +7,9 @@ from typing import Any
 from ..kernels.engine import engine
 from ..kernels.engine.state import EVALUATED, MISSING, RECALLED, State
 from ..kernels.support.structs import Floats
-from .assembly import Layout, compiled
+from .assembly import Layout
 from .cache import PointCache
+from .compilation import compiled
 from .evaluation import Columns, Evaluation
 from .scheduler import Scheduler
 

@@ -14,7 +14,7 @@ from ..kernels.engine import outputs as kernels
 from ..kernels.engine.state import Reduction
 from ..kernels.support.lanes import padded
 from ..kernels.support.structs import Floats
-from .assembly import compiled
+from .compilation import compiled
 from .evaluation import Evaluation, total_violation
 
 _REDUCED = (Reduction._numba_type_, types.float64[::1])  # making a type takes 20 microseconds

@@ -33,8 +33,7 @@ from ..kernels.variants import (
     shrinking,
     success_history,
 )
-
-Kernel = Callable[..., Any]
+from .compilation import Kernel
 
 
 class Stage(NamedTuple):

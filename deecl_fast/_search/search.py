@@ -11,11 +11,12 @@ from ..kernels.engine import accounting
 from ..kernels.engine.state import Batch, State
 from ..kernels.pareto import archive
 from ..kernels.support.structs import Floats, Part
-from .assembly import Blueprint, Room, compiled, layout_for
+from .assembly import Blueprint, Room, layout_for
 from .asynchronous import AsynchronousScheduler
 from .batches import BatchScheduler, points_of
 from .bounds import parse_start
 from .cache import PointCache, key_of
+from .compilation import compiled
 from .evaluation import Columns, Evaluation
 from .fits.recipe import reserve
 from .fits.verdict import as_fit

@@ -1,11 +1,11 @@
 """When a run ends, and why. The rules that the compiled loop obeys too are the engine's."""
 
 import math
-from time import perf_counter
 
 from .. import _checks
 from ..kernels.engine import stopping
 from ..kernels.engine.state import State
+from .compilation import clock
 from .result import Status
 
 
@@ -17,8 +17,7 @@ class StopRules:
         limits = self._limits = state.limits
         limits.budget, limits.patience, limits.tol = max_evals, patience or _checks.MAX_COUNT, tol
         limits.target = math.nan if target is None else target
-        self.deadline = math.inf
-        """The `perf_counter` from which no work is to be started."""
+        self._end = math.inf  # by `compilation.clock`
         self.request: Status | None = None
         """Set when the time limit or the callback has ended the run."""
 
@@ -29,9 +28,18 @@ class StopRules:
     def end(self, reason: Status) -> None:
         self.request = self.request or reason
 
+    def limit_time(self, seconds: float) -> None:
+        """From now on, compilation aside."""
+        self._end = clock() + seconds
+
+    @property
+    def seconds_left(self) -> float:
+        """In which work may be started."""
+        return self._end - clock()
+
     @property
     def is_out_of_time(self) -> bool:
-        return perf_counter() >= self.deadline
+        return self.seconds_left <= 0
 
     @property
     def is_on_target(self) -> bool:

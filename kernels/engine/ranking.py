@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from ..support.jit import inline, kernel
+from ..support.jit import helper, inline
 from .rng import to_index, word_at
 from .rows import place
 from .state import Batch, Population
@@ -33,7 +33,7 @@ def reset_order(population: Population, count: int) -> None:
         order[i] = i
 
 
-@kernel
+@helper
 def find_best(population: Population, count: int, k: int) -> None:
     """Rearrange `order[:count]` so that the best k rows come first, the k-th best last of them."""
     if k <= _FEW:

@@ -8,6 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .fields import locate
 from .lanes import FLOATS, LANES, call_llvm, repeat, spread
 
 # Row b starts with the positions of the bits that are set in the byte b.
@@ -97,16 +98,11 @@ def with_width(typingctx: Any, matrix: Any, width: Any) -> Any:
 
 def _locate(context: Any, builder: Any, signature: Any, values: Any, reach: int) -> Any:
     """The address of `array[index]`, for the first two arguments of an intrinsic."""
-    kind, index = signature.args[:2]
-    array = context.make_array(kind)(context, builder, values[0])
-    given = (
-        zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True)
-        if kind.ndim > 1
-        else [(values[1], index)]
-    )
-    indices = [context.cast(builder, value, source, types.intp) for value, source in given]
-    pointer = cgutils.get_item_pointer(context, builder, kind, array, indices)
+    if signature.args[0].layout != "C":
+        raise TypeError(f"lanes need a contiguous array, got {signature.args[0]}")
+    pointer = locate(context, builder, signature, values)
     if context.enable_boundscheck and reach:  # against the whole array: a loop may span rows
+        array = context.make_array(signature.args[0])(context, builder, values[0])
         start, base = (builder.ptrtoint(p, array.nitems.type) for p in (pointer, array.data))
         first = builder.sdiv(builder.sub(start, base), array.itemsize)
         for item in (first, builder.add(first, first.type(reach - 1))):

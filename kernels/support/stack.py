@@ -5,6 +5,8 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
+from .fields import new_array
+
 
 @intrinsic
 def stack_vector(typingctx: Any, size: Any) -> Any:
@@ -13,11 +15,6 @@ def stack_vector(typingctx: Any, size: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         data = builder.alloca(context.get_data_type(kind.dtype), size=values[0])
-        itemsize = context.get_constant(types.intp, 8)
-        vector = context.make_array(kind)(context, builder)
-        context.populate_array(
-            vector, data=data, shape=values, strides=[itemsize], itemsize=itemsize, meminfo=None
-        )
-        return vector._getvalue()
+        return new_array(context, builder, kind, data, values)
 
     return kind(types.intp), generate

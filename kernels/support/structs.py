@@ -20,7 +20,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_getattr_generic, lower_setattr_generic, typeof_impl
 from numpy.typing import NDArray
 
-from .fields import Field
+from .fields import Field, new_array
 from .pointers import PointerType, register_pointer
 
 Floats = NDArray[np.float64]
@@ -255,14 +255,8 @@ def _get_array(context: Any, builder: Any, kind: Any, span: Any) -> Any:
     ]
     for word in words:  # an array never moves, so these loads may be lifted out of loops
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
-    itemsize = _WORD(kind.dtype.bitwidth // 8)
-    strides = [builder.mul(size, itemsize) for size in shape[1:]] + [itemsize]
     data = _as(context, builder, builder.gep(span, [offset]), kind.dtype)
-    result = context.make_array(kind)(context, builder)
-    context.populate_array(
-        result, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None
-    )
-    return result._getvalue()
+    return new_array(context, builder, kind, data, shape)
 
 
 def _field(builder: Any, owner: StructType, base: Any, name: str) -> Any:

@@ -58,7 +58,7 @@ def solve(capfd):
         except SystemExit as stop:
             code = stop.code
         out, err = capfd.readouterr()
-        return code, out, [line for line in err.splitlines() if not line.startswith("Compiling")]
+        return code, out, [line for line in err.splitlines() if "compiling kernels" not in line]
 
     return run
 

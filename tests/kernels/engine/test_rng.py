@@ -25,9 +25,9 @@ def test_each_lane_is_numpys_sfc64_seeded_from_the_stream():
     @numba.njit
     def draw(random, out):
         streams = rng.open_streams(random)
-        for row in out:
+        for i in range(len(out)):
             words, streams = rng.next_words(streams)
-            store(row, 0, to_units(words))
+            store(out[i], 0, to_units(words))
 
     word = numba.njit(lambda n: rng.word_at(np.uint64(n)))
     draw(random := Random.allocate({}), found := np.empty((200, 8)))

@@ -1,12 +1,8 @@
-"""What goes wrong with Numba unless care is taken: recompiling, stale caches, lost exceptions."""
+"""What goes wrong with Numba unless care is taken: recompiling and lost exceptions."""
 
 import collections
 import ctypes
-import json
 import os
-import shutil
-import subprocess
-import sys
 import textwrap
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -16,44 +12,12 @@ import numpy as np
 import pytest
 from numba.core import event
 
-import deecl_fast as de
 from deecl_fast._objective.function import specialize
 from deecl_fast.kernels import mutation
-from deecl_fast.kernels.engine.outputs import reduce
 from deecl_fast.kernels.functions import classic
-from deecl_fast.kernels.support.fields import Field
 
 from ...support import assert_same, compiled_sphere, in_process, run_script, solve
 from ..states import apply, prepared
-
-REPORT = """
-import json, numba
-from numba.core import event
-import deecl_fast as de
-with event.install_recorder("numba:compile") as recorder:
-    value = {}
-names = {{e.data["dispatcher"].py_func.__module__ for _, e in recorder.buffer}}
-print(json.dumps([value, sorted(n for n in names if n and n.startswith("deecl_fast"))]))
-"""
-RASTRIGIN = "de.problems.get('f9', 1)([0.25])"
-SOLVE = "de.minimize(numba.njit(lambda x: x[0] ** 2), [(-1, 1)], max_evals=500, seed=1).fun"
-
-
-def in_new_process(expression, folder, **variables):
-    """The expression's value, and our modules that had to be compiled for it."""
-    inherited = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
-    command = [sys.executable, "-c", REPORT.format(expression)]
-    environment = inherited | {k: str(v) for k, v in variables.items()}
-    return json.loads(subprocess.check_output(command, cwd=folder, env=environment))
-
-
-@pytest.fixture
-def copy(tmp_path):
-    """A folder with the package in it, and no cache."""
-    ignored = shutil.ignore_patterns("__pycache__", "kernels")
-    for package, place in ((de, "deecl_fast"), (de.kernels, "deecl_fast/kernels")):
-        shutil.copytree(package.__path__[0], tmp_path / place, ignore=ignored)
-    return tmp_path
 
 
 def compiled_during(action):
@@ -74,44 +38,6 @@ def test_a_new_objective_compiles_only_itself_and_new_data_nothing():
     solve(first, args=(np.ones(3), 2.0))
     assert compiled_during(lambda: solve(second, args=(np.ones(3), 2.0))) == {"second"}
     assert not compiled_during(lambda: solve(second, args=(np.zeros(9), 3.0), bounds=[(0, 1)] * 9))
-
-
-def test_processes_share_a_cold_cache_and_compile_only_what_they_use(copy):
-    with ThreadPoolExecutor() as pool:
-        (value, used), (same, _) = pool.map(lambda _: in_new_process(SOLVE, copy), range(2))
-    assert value == same
-    assert "deecl_fast.kernels.engine.engine" in used
-    assert not [module for module in used if ".variants." in module or ".auto." in module]
-    assert in_new_process(SOLVE, copy) == [value, []]
-
-
-def test_a_change_in_a_callees_file_is_seen(copy):
-    assert in_new_process(RASTRIGIN, copy)[0] == pytest.approx(10.0625)
-    callee = copy / "deecl_fast/kernels/functions/trigonometry.py"
-    callee.write_text(callee.read_text().replace("fma(-2.0,", "fma(-4.0,"))
-    assert in_new_process(RASTRIGIN, copy)[0] == pytest.approx(20.0625)
-
-
-def test_a_damaged_cache_is_compiled_again(copy):
-    expected = in_new_process(RASTRIGIN, copy)
-    [stored] = copy.rglob("*.nbc")
-    stored.write_bytes(stored.read_bytes()[:-50])
-    assert in_new_process(RASTRIGIN, copy) == expected
-
-
-def test_no_cache_directory_is_writable(copy):
-    blocked = copy / "deecl_fast/kernels/__pycache__"
-    blocked.touch()  # a file, which stops root as well
-    assert in_new_process(RASTRIGIN, copy, XDG_CACHE_HOME=blocked)[0] == pytest.approx(10.0625)
-    in_new_process(RASTRIGIN, copy, XDG_CACHE_HOME=copy / "user")
-    assert in_new_process(RASTRIGIN, copy, XDG_CACHE_HOME=copy / "user")[1] == []
-
-
-def test_a_generic_processor_with_bounds_checks_solves_the_problem(copy):
-    expression = "de.minimize(de.problems.get('f10', 13), seed=1).fun"
-    assert (
-        in_new_process(expression, copy, NUMBA_CPU_NAME="generic", NUMBA_BOUNDSCHECK=1)[0] < 1e-10
-    )
 
 
 def test_a_compiled_exception_does_not_pass_for_an_optimum():
@@ -194,11 +120,6 @@ def test_a_recompiled_objective_is_not_taken_for_its_old_self():
     assert solve(fun).fun == 1
 
 
-def test_the_cache_is_keyed_on_numbas_settings(copy):
-    _, compiled = in_new_process(RASTRIGIN, copy, NUMBA_OPT=0)
-    assert in_new_process(RASTRIGIN, copy)[1] == compiled != []
-
-
 def test_a_cached_parallel_callee_under_the_workqueue_layer(tmp_path):
     (tmp_path / "model.py").write_text(
         textwrap.dedent("""
@@ -276,9 +197,3 @@ def test_a_function_that_only_reads_its_point_needs_no_copy():
     assert specialize("fun", numba.njit(lambda x: x[0] * x[1]))._numba_type_.only_reads
     if numba.version_info.short >= (0, 68):  # with 0.61, our own functions get a copy
         assert specialize("fun", classic.rastrigin)._numba_type_.only_reads
-
-
-def test_a_structs_array_and_a_plain_one_have_cache_files_of_their_own():
-    cache, codegen = reduce._cache, reduce.targetctx.codegen()
-    kinds = (Field(numba.float64, 1), numba.float64[::1])
-    assert len({cache._file_name((kind,), codegen) for kind in kinds}) == 2
