@@ -39,7 +39,7 @@ def count(name: str, value: Any, minimum: int = 1) -> int:
 
 def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """A number from low to high. NaN is never accepted."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise TypeError(f"{name} must be a number, got {brief(value)}")
     if not low <= float(value) <= high:
         wanted = "a number" if low == -math.inf else f"between {low:g} and {high:g}"

@@ -8,8 +8,8 @@ from time import perf_counter, time
 from typing import Any
 
 from numba import typeof, types
+from numba.core.dispatcher import Dispatcher
 from numba.core.errors import TypingError
-from numba.extending import is_jitted
 
 from .._checks import brief
 from .._search.compilation import compiled
@@ -63,9 +63,9 @@ class Objective:
         self._is_timed = is_timed
         self.function: Function | None = None
         """The machine code, if the compiled loop can call it."""
-        if is_nopython(fun):
+        if is_compiled := is_nopython(fun):
             require_arrays("fun", space)
-        if is_nopython(fun) and not vectorized:
+        if is_compiled and not vectorized:
             self.args_type = _args_type(args)
             function = specialize("fun", fun, self.args_type)
             self.function = function if _is_reducible(function.returns, outputs) else None
@@ -155,7 +155,7 @@ def require_arrays(name: str, space: Space) -> None:
 
 
 def is_nopython(fun: Any) -> bool:
-    return is_jitted(fun) and not fun.targetoptions.get("forceobj")
+    return isinstance(fun, Dispatcher) and not fun.targetoptions.get("forceobj")
 
 
 def specialize(name: str, fun: Any, args_type: Any = NO_ARGS) -> Function:

@@ -1,6 +1,7 @@
 """From the user's bounds to a space, and from their points to rows inside it."""
 
 import contextlib
+import math
 import numbers
 from collections.abc import Mapping, Sized
 from typing import Any, TypeGuard
@@ -92,7 +93,7 @@ def parse_bounds(bounds: Any) -> Floats:
         raise _shape_error(bounds) from None
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not pairs.size:
         raise _shape_error(bounds)
-    if not (np.isfinite(pairs).all() and (pairs[:, 0] <= pairs[:, 1]).all()):
+    if not all(-math.inf < low <= high < math.inf for low, high in pairs.tolist()):
         for j in np.flatnonzero(~np.isfinite(pairs).all(axis=1)):
             raise ValueError(f"bounds[{j}] must be finite, got {_pair(pairs, j)}")
         j = np.argmax(pairs[:, 0] > pairs[:, 1])

@@ -62,7 +62,7 @@ class Outputs:
         signs = zip(self.names, np.ravel(self.scale), strict=False)
         return {name: "max" if sign < 0 else "min" for name, sign in signs}
 
-    @property
+    @cached_property
     def sizes(self) -> dict[str, int]:
         """Of the axes of a `Reduction`."""
         correlated = 0 if self.whitening is None else self.count

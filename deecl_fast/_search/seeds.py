@@ -1,7 +1,9 @@
 """Seeds. Every kind becomes one integer, which a result reports and which repeats the run."""
 
+import hashlib
 import numbers
 import secrets
+import struct
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,7 +16,7 @@ Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"
 def parse_seed(seed: Any) -> int:
     if seed is None:
         return secrets.randbits(63)
-    if isinstance(seed, numbers.Integral) and not isinstance(seed, bool):
+    if isinstance(seed, (int, numbers.Integral)) and not isinstance(seed, bool):
         if seed < 0:
             raise ValueError(f"seed must not be negative, got {seed}")
         return int(seed)
@@ -27,5 +29,5 @@ def parse_seed(seed: Any) -> int:
 
 def stream_keys(seed: int) -> tuple[int, int]:
     """Unrelated keys for the search and for a problem's noise, however close the seeds."""
-    search, noise = np.random.SeedSequence(seed).generate_state(2, np.uint64).tolist()
+    search, noise = struct.unpack("<QQ", hashlib.blake2b(b"%x" % seed, digest_size=16).digest())
     return search >> 1, noise >> 1

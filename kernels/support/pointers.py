@@ -51,6 +51,10 @@ class FunctionType(PointerType):
         """Numba would go by the name, which two named tuples can share."""
         return (*self.parts, self.only_reads)
 
+    def __hash__(self) -> int:
+        """That of the key would take microseconds, in every run."""
+        return hash(self.name)
+
 
 register_pointer(FunctionType)
 
@@ -67,7 +71,7 @@ class Function:
 
     def is_current(self, dispatcher: Any) -> bool:
         """Not after `dispatcher.recompile()`."""
-        return dispatcher.overloads.get(self._compiled.signature.args) is self._compiled
+        return any(one is self._compiled for one in dispatcher.overloads.values())
 
     @property
     def suits_threads(self) -> bool:
