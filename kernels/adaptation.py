@@ -6,10 +6,13 @@ DEECL's rule for trial i, whose member keeps the pair only if the trial wins:
     CR = U(0, 1)          if rand < tau_CR else CR[i]
 """
 
-from .engine.rng import next_word, open_words, to_two_units, try_cauchy, uniform
-from .engine.rows import compact
+import numpy as np
+
+from .engine.rng import next_words, open_streams, try_cauchy, uniform
 from .engine.state import Random, State
 from .support.jit import inline, kernel
+from .support.lanes import LANES, ramp, to_units, where
+from .support.memory import list_lanes, load, store
 from .support.structs import Floats, Part, Setting, array, struct
 
 F_TAILS = ("jade", "redraw", "raw")  # the values of `CauchyF.tails`, by name
@@ -31,8 +34,8 @@ class Inherited(Part):
 
     tau_f: Setting[float]
     tau_cr: Setting[float]
-    f: Floats = array("capacity")
-    cr: Floats = array("capacity")
+    f: Floats = array("padded_capacity")
+    cr: Floats = array("padded_capacity")
 
 
 @struct
@@ -56,7 +59,7 @@ def draw_cauchy(s: State, own: Inherited, rule: CauchyF) -> None:
     """DEECL's rule: a renewed F is Cauchy."""
     n, count = 0, inherit(s, own)
     while n < count:  # a draw that fails is overwritten, so no branch depends on chance
-        s.draws.f[s.scratch.listed[n]], is_valid = _try_f(s.random, rule, rule.location)
+        s.draws.f[s.scratch.listed[n]], is_valid = try_f(s.random, rule, rule.location)
         n += 1 if is_valid else 0
 
 
@@ -68,27 +71,19 @@ def inherit(s: State, own: Inherited) -> int:
     """
     size, tau_f, tau_cr = s.population.size, own.tau_f, own.tau_cr
     own_f, own_cr, f, cr, listed = own.f, own.cr, s.draws.f, s.draws.cr, s.scratch.listed
-    cursor, stretch = open_words(s.random, size), 1.0 / tau_cr
-    for i in range(size):
-        word, cursor = next_word(cursor)
-        draw_f, draw_cr = to_two_units(word)
-        inherited = own_cr[i]
+    streams, count = open_streams(s.random), 0
+    for i in range(0, size, LANES):
+        words, streams = next_words(streams)
+        draw_f, draw_cr = to_units(words), to_units(words << np.uint64(32))
+        store(f, i, load(own_f, i))
         # Below tau_cr, draw_cr / tau_cr is uniform too.
-        f[i], cr[i] = own_f[i], draw_cr * stretch if draw_cr < tau_cr else inherited
-        listed[i] = draw_f < tau_f
-    return compact(listed, 0, size)
+        store(cr, i, where(draw_cr < tau_cr, draw_cr * (1.0 / tau_cr), load(own_cr, i)))
+        count = list_lanes(listed, count, (draw_f < tau_f) & (ramp(float(i)) < size), i)
+    return count
 
 
 @inline
-def cauchy_f(random: Random, rule: CauchyF, location: float) -> float:
-    while True:
-        f, is_valid = _try_f(random, rule, location)
-        if is_valid:
-            return f
-
-
-@inline
-def _try_f(random: Random, rule: CauchyF, location: float) -> tuple[float, bool]:
+def try_f(random: Random, rule: CauchyF, location: float) -> tuple[float, bool]:
     """Under JADE's rule an F <= 0 is drawn again, and one > 1 becomes 1."""
     cauchy, is_valid = try_cauchy(random)
     f = location + rule.scale * cauchy

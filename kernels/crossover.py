@@ -33,7 +33,7 @@ def binomial(s: State, masks: Masks) -> None:
             words, streams = next_words(streams)
             more_words, streams = next_words(streams)
             store(crossed, (block, i), to_chances(words, more_words, rates))  # rand < CR
-    fill_indices(s.random, j_rand, size, dim)
+    fill_indices(streams, j_rand, size, dim)
     for i in range(size):
         cross(crossed, i, j_rand[i])  # j = j_rand
 

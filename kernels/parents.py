@@ -6,7 +6,7 @@ each other and from i.
 
 from collections.abc import Iterable
 
-from .engine.rng import fill_indices
+from .engine.rng import fill_indices, open_streams
 from .engine.rows import best_row
 from .engine.state import State
 from .support.jit import inline, kernel
@@ -26,7 +26,7 @@ class Parents(Part):
     stored_as = "Parents"
 
     random_count: Setting[int]
-    drawn: Indices = array(BEST + 1, "capacity")
+    drawn: Indices = array(BEST + 1, "padded_capacity")
 
     def is_valid(self, s: State, rows: int) -> bool:
         return bool((self.drawn < len(s.population.value)).all())
@@ -38,8 +38,9 @@ def choose_uniformly(s: State, parents: Parents) -> None:
     drawn, size, best = parents.drawn, s.population.size, best_row(s.population)
     for i in range(size):
         drawn[TARGET, i], drawn[BEST, i] = i, best
+    streams = open_streams(s.random)
     for r in range(R1, parents.random_count + 1):
-        fill_indices(s.random, drawn[r], size, size - r)
+        streams = fill_indices(streams, drawn[r], size, size - r)
     skip_taken(drawn, size, parents.random_count)
 
 

@@ -116,7 +116,7 @@ class Layout:
             "width": padded(dim),
             "blocks": padded(dim) // LANES,
             "capacity": capacity,
-            "padded_capacity": padded(capacity),
+            "padded_capacity": capacity + -capacity % (2 * LANES),
             "copies": max(1, _COPIED_AT_ONCE // padded(dim)),
             "decoded_width": padded(dim) * blueprint.decoded,
             **dict(blueprint.output_sizes),

@@ -38,12 +38,13 @@ def run(
         if due == 0:
             return calls
         quota -= due
-        end = batch.taken + due
+        first, end = batch.taken, batch.taken + due
         if trace is not None:
             now = clock()
-        for first in range(batch.taken, end, len(copies)):
-            size = min(len(copies), end - first)
+        while first < end:
+            size = end - first
             if may_overwrite(objective):
+                size = min(size, len(copies))
                 copy_rows(points, first, copies, 0, size)
             for k in range(size):
                 i, excess = first + k, 0.0
@@ -65,6 +66,7 @@ def run(
                     note(trace, s, i, status[i], start, now)
                 if calls == call_quota:
                     return calls
+            first += size
 
 
 @gateway

@@ -1,9 +1,8 @@
 """Counter-based random numbers: SplitMix64 (Steele, Lea and Flood 2014).
 
-Word n of a stream is a function of key + n alone. A loop reserves its words at once and then has
-no dependence from one draw to the next, so it vectorizes. Crossover takes most of the bits, and
-AVX2 and NEON have no 64-bit multiply. So it seeds eight of Doty-Humphrey's SFC64 from the stream,
-which only add, shift and xor.
+Word n of a stream is a function of key + n alone, so the whole state is one counter. But AVX2 and
+NEON have no 64-bit multiply. So an operator that draws for a whole generation seeds eight of
+Doty-Humphrey's SFC64 from the stream, which only add, shift and xor.
 """
 
 import math
@@ -13,6 +12,7 @@ import numpy as np
 
 from ..support.jit import inline
 from ..support.lanes import LANES, Lanes, ramp
+from ..support.memory import store
 from ..support.structs import Indices
 from .state import Random
 
@@ -23,16 +23,13 @@ _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND = np.uint64(0x94D049BB133111EB)
 _CENTRE = 0.5 + 2.0**-33
+_INNER, _OUTER = 0.27597, 0.27846
 
 
 @inline
 def word_at(position: Word) -> Word:
     """64 random bits, for one position or for lanes of them."""
-    return _mix(position * _GAMMA)
-
-
-@inline
-def _mix(z: Word) -> Word:
+    z = position * _GAMMA
     z = (z ^ (z >> np.uint64(30))) * _FIRST
     z = (z ^ (z >> np.uint64(27))) * _SECOND
     return z ^ (z >> np.uint64(31))
@@ -44,17 +41,6 @@ def reserve(random: Random, count: int) -> Word:
     first = np.uint64(random.key) + np.uint64(random.counter)
     random.counter += count
     return first
-
-
-@inline
-def open_words(random: Random, count: int) -> Word:
-    """Reserve words to be read in order, which spares each a multiply. Returns a cursor."""
-    return reserve(random, count) * _GAMMA
-
-
-@inline
-def next_word(cursor: Word) -> tuple[Word, Word]:
-    return _mix(cursor), cursor + _GAMMA
 
 
 @inline
@@ -103,13 +89,14 @@ def index(random: Random, bound: int) -> int:
 
 
 @inline
-def fill_indices(random: Random, out: Indices, count: int, bound: int) -> None:
-    """Each half of a word gives one."""
-    half = count >> 1
-    cursor = open_words(random, count - half)
-    for i in range(count - half):
-        word, cursor = next_word(cursor)
-        out[i], out[half + i] = to_index(word, bound), to_index(word << np.uint64(32), bound)
+def fill_indices(streams: Streams, out: Indices, count: int, bound: int) -> Streams:
+    """As `to_index`, for each half of a word. So `out` is written in whole sixteens."""
+    half, factor = np.uint64(32), np.uint64(np.uint32(bound))
+    for i in range(0, count, 2 * LANES):
+        words, streams = next_words(streams)
+        high, low = (words >> half) * factor, (words << half >> half) * factor
+        store(out, i, (high >> half << half) | (low >> half))
+    return streams
 
 
 @inline
@@ -121,7 +108,24 @@ def try_cauchy(random: Random) -> tuple[float, bool]:
 
 
 @inline
+def try_normal(random: Random) -> tuple[float, bool]:
+    """A ratio v / u, which is standard normal if v^2 <= -4 u^2 ln u (Kinderman and Monahan 1977).
+
+    Leva's (1992) two ellipses settle that without the logarithm in 99 cases of 100.
+    """
+    u, share = to_two_units(word_at(reserve(random, 1)))
+    v = 1.7156 * (share - 0.5)
+    x, y = u - 0.449871, abs(v) + 0.386595
+    ellipse = x * x + y * (0.196 * y - 0.25472 * x)
+    is_normal = ellipse < _INNER
+    if abs(ellipse - 0.5 * (_INNER + _OUTER)) <= _OUTER - _INNER:
+        is_normal = v * v <= -4.0 * u * u * math.log(u)
+    return v / u, is_normal
+
+
+@inline
 def normal(random: Random) -> float:
-    """Standard normal, by Box and Muller's transform."""
-    tail, turn = to_two_units(word_at(reserve(random, 1)))
-    return math.sqrt(-2.0 * math.log(tail)) * math.cos(math.pi * turn)
+    while True:
+        draw, is_normal = try_normal(random)
+        if is_normal:
+            return draw

@@ -2,7 +2,7 @@
 
 from ..support.jit import inline
 from ..support.lanes import LANES, splat
-from ..support.memory import list_flagged, load, store
+from ..support.memory import list_lanes, load, load_flags, store
 from ..support.structs import Floats, Indices
 from .state import Batch, Population
 
@@ -54,7 +54,7 @@ def compact(flags: Indices, first: int, last: int) -> int:
     """Overwrite the start of `flags` with the positions that hold a 1, and return their number."""
     count, start = 0, first
     while start + LANES <= last:
-        count = list_flagged(flags, start, count)
+        count = list_lanes(flags, count, load_flags(flags, start), start)
         start += LANES
     for i in range(start, last):
         flag = flags[i]

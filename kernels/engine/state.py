@@ -1,8 +1,9 @@
 """The core of a search's state: what every method needs. Its own `Part`s lie behind it.
 
 Sizes: `width` is D rounded up to whole lanes, and the padding is always zero. `capacity` is the
-most points that a batch can hold. `rows` counts the population's matrix: room for its members,
-then for an archive or other spare points, then one row for the best point ever seen.
+most points that a batch can hold, and `padded_capacity` rounds that up to whole sixteens. `rows`
+counts the population's matrix: room for its members, then for an archive or other spare points,
+then one row for the best point ever seen.
 """
 
 from ..support.pointers import MOST_PARTS, Operator
@@ -144,8 +145,8 @@ class Batch(Struct):
 class Draws(Struct):
     """The F and CR of each of a generation's trials."""
 
-    f: Floats = array("capacity")
-    cr: Floats = array("capacity")
+    f: Floats = array("padded_capacity")
+    cr: Floats = array("padded_capacity")
 
 
 @struct
@@ -153,7 +154,7 @@ class Scratch(Struct):
     """Working space whose content does not outlive a call to the engine."""
 
     count: int  # of the rows listed
-    listed: Indices = array("capacity")
+    listed: Indices = array("padded_capacity")
     point: Floats = array(2, "width")
     copies: Floats = array("copies", "width")
 

@@ -38,7 +38,7 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(element, LANES))
 
 
-FLOATS, _WORDS, _MASK = map(LanesType, (types.float64, types.uint64, types.boolean))
+FLOATS, _WORDS, MASK = map(LanesType, (types.float64, types.uint64, types.boolean))
 
 
 def repeat(builder: Any, scalar: Any, count: int = LANES) -> Any:
@@ -70,7 +70,7 @@ def _define(operation: Any, emitters: dict[LanesType, Callable[..., Any]], compa
     def infer(_: Any) -> Any:
         def result(left: Any, right: Any) -> Any:
             kind = kind_of(left, right)
-            return (_MASK if compares else kind) if kind in emitters else None
+            return (MASK if compares else kind) if kind in emitters else None
 
         return result
 
@@ -96,7 +96,7 @@ for _name, _emitters in {
     "or": {_WORDS: _B.or_},
     "lshift": {_WORDS: _B.shl},
     "rshift": {_WORDS: _B.lshr},
-    "and": {_MASK: _B.and_},
+    "and": {MASK: _B.and_},
 }.items():
     _define(getattr(operator, f"__{_name}__"), _emitters, compares=False)
     _define(getattr(operator, f"__i{_name}__"), _emitters, compares=False)
@@ -143,7 +143,7 @@ lane_max = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered(
 @intrinsic
 def splat(typingctx: Any, scalar: Any) -> Any:
     """A float or a bool in every lane."""
-    kind = _MASK if isinstance(scalar, types.Boolean) else FLOATS
+    kind = MASK if isinstance(scalar, types.Boolean) else FLOATS
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return spread(context, builder, kind, [scalar], values)[0]
@@ -188,9 +188,9 @@ def as_mask(typingctx: Any, bits: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         byte = context.cast(builder, values[0], bits, types.uint8)
-        return builder.bitcast(byte, context.get_value_type(_MASK))
+        return builder.bitcast(byte, context.get_value_type(MASK))
 
-    return _MASK(bits), generate
+    return MASK(bits), generate
 
 
 @intrinsic

@@ -9,8 +9,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .fields import locate
-from .lanes import FLOATS, LANES, call_llvm, repeat, spread
+from .lanes import FLOATS, LANES, MASK, LanesType, call_llvm, repeat, spread
 
+_INTS = ir.VectorType(ir.IntType(32), LANES)
 # Row b starts with the positions of the bits that are set in the byte b.
 _SET_BITS = np.argsort(~np.arange(256)[:, None] >> np.arange(8) & 1, kind="stable").astype(np.uint8)
 
@@ -49,8 +50,8 @@ def load_or(typingctx: Any, vector: Any, start: Any, filler: Any) -> Any:
 
 @intrinsic
 def store(typingctx: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write lanes into an array of floats, or an integer's bytes into an array of bytes."""
-    reach = LANES if value == FLOATS else value.bitwidth // 8
+    """Write the bits of lanes or of an integer over as many entries as they fill."""
+    reach = (64 * LANES if isinstance(value, LanesType) else value.bitwidth) // array.dtype.bitwidth
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = _to(builder, _locate(context, builder, signature, values, reach), values[2].type)
@@ -60,28 +61,35 @@ def store(typingctx: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def list_flagged(typingctx: Any, flags: Any, start: Any, count: Any) -> Any:
-    """Write the positions of the ones among eight flags from `start` on, from `count` on.
+def load_flags(typingctx: Any, flags: Any, start: Any) -> Any:
+    """The mask of those among eight `Indices` from `start` on that are not 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = _to(builder, _locate(context, builder, signature, values, LANES), _INTS)
+        return builder.icmp_unsigned("!=", builder.load(pointer, align=4), _INTS(0))
+
+    return MASK(flags, types.intp), generate
+
+
+@intrinsic
+def list_lanes(typingctx: Any, listed: Any, count: Any, mask: Any, start: Any) -> Any:
+    """Append start + k to the `count` entries listed, for each lane k of the mask that is set.
 
     Returns the new count. All eight places are overwritten.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        ints, byte = ir.VectorType(ir.IntType(32), LANES), ir.IntType(LANES)
-        source, target = (
-            _to(builder, _locate(context, builder, signature, [values[0], at], LANES), ints)
-            for at in values[1:]
-        )
-        is_set = builder.icmp_unsigned("!=", builder.load(source, align=4), ints(0))
-        bits = builder.zext(builder.bitcast(is_set, byte), values[2].type)
+        _, count, mask, start = values
+        target = _to(builder, _locate(context, builder, signature, values, LANES), _INTS)
+        bits = builder.zext(builder.bitcast(mask, byte := ir.IntType(LANES)), count.type)
         table = context.insert_const_bytes(builder.module, _SET_BITS.tobytes(), "set_bits")
         row = builder.gep(_to(builder, table, ir.VectorType(byte, LANES)), [bits])
-        places = builder.zext(builder.load(row, align=1), ints)
-        first = repeat(builder, builder.trunc(values[1], ints.element))
+        places = builder.zext(builder.load(row, align=1), _INTS)
+        first = repeat(builder, builder.trunc(start, _INTS.element))
         builder.store(builder.add(first, places), target, align=4)
-        return builder.add(values[2], builder.ctpop(bits))
+        return builder.add(count, builder.ctpop(bits))
 
-    return types.intp(flags, types.intp, types.intp), generate
+    return types.intp(listed, types.intp, MASK, types.intp), generate
 
 
 @intrinsic

@@ -1,7 +1,7 @@
 """JADE's parents (Zhang and Sanderson 2009): a near-best member, and an archive of beaten ones."""
 
 from ..engine.ranking import find_best
-from ..engine.rng import fill_indices, index
+from ..engine.rng import fill_indices, index, open_streams
 from ..engine.rows import copy_row
 from ..engine.state import State
 from ..parents import BEST, R1, R2, TARGET, Parents, skip_taken
@@ -23,15 +23,14 @@ def choose_near_best(s: State, parents: Parents, archive: Archive) -> None:
     drawn, population, size = parents.drawn, s.population, s.population.size
     leaders = min(size, max(2, int(archive.best_share * size + 0.5)))
     find_best(population, size, leaders)
-    fill_indices(s.random, drawn[BEST], size, leaders)
-    fill_indices(s.random, drawn[R1], size, size - 1)
-    fill_indices(s.random, drawn[R2], size, size + population.archived - 2)
+    streams = fill_indices(open_streams(s.random), drawn[BEST], size, leaders)
+    streams = fill_indices(streams, drawn[R1], size, size - 1)
+    fill_indices(streams, drawn[R2], size, size + population.archived - 2)
     for i in range(size):
         drawn[TARGET, i], drawn[BEST, i] = i, population.order[drawn[BEST, i]]
     skip_taken(drawn, size, R2)
     for i in range(size):
-        if drawn[R2, i] >= size:
-            drawn[R2, i] += population.room - size
+        drawn[R2, i] += population.room - size if drawn[R2, i] >= size else 0
 
 
 @inline

@@ -1,7 +1,7 @@
 """CoDE (Wang, Cai and Zhang 2011): each member meets the best of three trials."""
 
 from ..engine.ranking import better
-from ..engine.rng import fill_indices, index
+from ..engine.rng import fill_indices, index, open_streams
 from ..engine.rows import copy_rows, offer, place
 from ..engine.state import State
 from ..generation import Generation
@@ -36,7 +36,7 @@ def propose(
         perform(operators.choose_parents, s)
         if not (rule.distinct or ensemble.crosses[strategy]):
             for r in range(R1, R3 + 1):
-                fill_indices(s.random, parents.drawn[r], size, size)
+                fill_indices(open_streams(s.random), parents.drawn[r], size, size)
         perform(operators.draw_crossover, s)
         perform(operators.build_trials, s, 0, size)
         if strategy > 0:

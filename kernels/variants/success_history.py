@@ -2,10 +2,9 @@
 
 import math
 
-from ..adaptation import CauchyF, cauchy_f
-from ..bounds import clip
+from ..adaptation import CauchyF, try_f
 from ..engine.ranking import beats
-from ..engine.rng import index, normal
+from ..engine.rng import fill_indices, open_streams, try_normal
 from ..engine.state import State
 from ..support.jit import inline, kernel
 from ..support.structs import Floats, Part, array, struct
@@ -44,11 +43,18 @@ def forget(memory: SuccessHistory) -> None:
 
 @kernel
 def draw(s: State, memory: SuccessHistory, rule: CauchyF) -> None:
-    for i in range(s.population.size):
-        slot = index(s.random, len(memory.f))
-        cr = clip(memory.cr[slot] + _CR_SCALE * normal(s.random), 0.0, 1.0)
-        s.draws.cr[i] = 0.0 if memory.cr[slot] == _TERMINAL else cr
-        s.draws.f[i] = cauchy_f(s.random, rule, memory.f[slot])
+    """A draw that fails is overwritten, so no branch depends on chance."""
+    size, slots, f, cr = s.population.size, s.scratch.listed, s.draws.f, s.draws.cr
+    fill_indices(open_streams(s.random), slots, size, len(memory.f))
+    i = 0
+    while i < size:
+        mean, (deviation, is_valid) = memory.cr[slots[i]], try_normal(s.random)
+        cr[i] = 0.0 if mean == _TERMINAL else min(max(mean + _CR_SCALE * deviation, 0.0), 1.0)
+        i += 1 if is_valid else 0
+    i = 0
+    while i < size:
+        f[i], is_valid = try_f(s.random, rule, memory.f[slots[i]])
+        i += 1 if is_valid else 0
 
 
 @kernel
