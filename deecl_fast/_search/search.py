@@ -233,7 +233,7 @@ class Search:
             status=status or self.stop.status(),
             seed=self.seed,
             population=space.decoded(x[:size]),
-            population_fun=sign * values[:size],
+            population_fun=values[:size].copy() if sign > 0 else -values[:size],
             history=_history(state, sign),
             _noise=remark(self.part, fun) if (remark := self.layout.recipe.remark) else "",
             _has_evolved=state.progress.generations > 0 or self.layout.recipe.has_long_stages,

@@ -71,7 +71,7 @@ class Function:
 
     def is_current(self, dispatcher: Any) -> bool:
         """Not after `dispatcher.recompile()`."""
-        return any(one is self._compiled for one in dispatcher.overloads.values())
+        return dispatcher.overloads.get(self._compiled.signature.args) is self._compiled
 
     @property
     def suits_threads(self) -> bool:
