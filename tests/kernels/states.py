@@ -59,3 +59,16 @@ def sampled(operator, s, read, times, args=()):
         apply(operator, s, *args)
         found.append(np.array(read(s)))
     return np.concatenate(found)
+
+
+def scales(s):
+    """A view of each trial's F, without the padding. The next two are alike."""
+    return s.draws.f[: s.population.size]
+
+
+def rates(s):
+    return s.draws.cr[: s.population.size]
+
+
+def drawn(s):
+    return s.Parents.drawn[:, : s.population.size]

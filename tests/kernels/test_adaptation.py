@@ -6,13 +6,13 @@ from deecl_fast import methods
 from deecl_fast.kernels import adaptation
 from deecl_fast.kernels.variants import jde
 
-from .states import ALPHA, prepared, sampled, sphere, started, state_of
+from .states import ALPHA, prepared, rates, sampled, scales, sphere, started, state_of
 
 CAUCHY = stats.cauchy(0.5, 0.3)
 
 
 def draws(operator, method):
-    pairs = sampled(operator, prepared(method), lambda s: np.c_[s.draws.f, s.draws.cr], 2000)
+    pairs = sampled(operator, prepared(method), lambda s: np.c_[scales(s), rates(s)], 2000)
     return pairs.T
 
 
@@ -46,9 +46,9 @@ def test_jdes_new_f_is_uniform():
 def test_only_winners_keep_their_parameters():
     optimizer = started(methods.DEwPA(tau_F=1, tau_CR=1))
     s, values = state_of(optimizer), sphere(optimizer.ask())
-    won, f, cr = values <= s.population.value[:100], s.draws.f.copy(), s.draws.cr.copy()
+    won, f, cr = values <= s.population.value[:100], scales(s).copy(), rates(s).copy()
     optimizer.tell(values)
     optimizer.ask()
     assert 0 < won.sum() < 100
-    np.testing.assert_array_equal(s.Inherited.f, np.where(won, f, 0.5))
-    np.testing.assert_array_equal(s.Inherited.cr, np.where(won, cr, 0.9))
+    np.testing.assert_array_equal(s.Inherited.f[:100], np.where(won, f, 0.5))
+    np.testing.assert_array_equal(s.Inherited.cr[:100], np.where(won, cr, 0.9))

@@ -6,7 +6,7 @@ from deecl_fast import methods
 from deecl_fast.kernels import crossover
 from deecl_fast.kernels.variants import exponential
 
-from .states import ALPHA, masks, prepared, sampled
+from .states import ALPHA, masks, prepared, rates, sampled
 
 
 def many(operator, dim, rate):
@@ -33,9 +33,9 @@ def test_the_extreme_rates_are_exact(operator, dim):
 
 def test_each_trial_has_its_own_rate():
     s = prepared("de", 40)
-    s.draws.cr[:] = np.linspace(0, 1, 100)
+    rates(s)[:] = np.linspace(0, 1, 100)
     shares = sampled(crossover.binomial, s, masks, 200).reshape(200, 100, 40).mean(axis=(0, 2))
-    np.testing.assert_allclose(shares, (1 + 39 * s.draws.cr) / 40, atol=0.03)
+    np.testing.assert_allclose(shares, (1 + 39 * rates(s)) / 40, atol=0.03)
 
 
 def test_trials_and_coordinates_cross_independently():

@@ -7,7 +7,7 @@ from scipy import stats
 from deecl_fast import methods
 from deecl_fast.kernels import mutation, parents
 
-from .states import ALPHA, apply, masks, members, prepared, sampled, trials
+from .states import ALPHA, apply, drawn, masks, members, prepared, sampled, scales, trials
 
 PLAIN = {
     "rand1": lambda f, x, best, a, b, c, d, e: a + f * (b - c),
@@ -20,9 +20,9 @@ PLAIN = {
 
 
 def unrepaired(s, formula="rand1"):
-    x, f = members(s), s.draws.f[:, None]
+    x, f = members(s), scales(s)[:, None]
     best = x[np.argmin(s.population.value[: len(x)])]
-    return np.where(masks(s), PLAIN[formula](f, x, best, *x[s.Parents.drawn[1:6]]), x)
+    return np.where(masks(s), PLAIN[formula](f, x, best, *x[drawn(s)[1:6]]), x)
 
 
 @pytest.mark.parametrize("dim", [1, 8, 13, 67])
@@ -31,7 +31,7 @@ def test_trials_follow_the_formula(formula, dim):
     s, rows = prepared(methods.DE(repair="clip", CR=0.6), dim), mutation.FORMULAS[formula]
     s.Formula.terms[: len(rows)], s.Formula.differences = rows, len(rows) // 2
     s.Parents.random_count = 5
-    s.draws.f[:] = np.linspace(0.1, 1, 100)
+    scales(s)[:] = np.linspace(0.1, 1, 100)
     apply(parents.choose_uniformly, s)
     apply(mutation.build_trials, s, 0, 100)
     np.testing.assert_allclose(trials(s), np.clip(unrepaired(s, formula), -5, 5), atol=1e-14)

@@ -7,7 +7,19 @@ from deecl_fast import methods
 from deecl_fast.kernels import parents
 from deecl_fast.kernels.variants import ensemble
 
-from ..states import apply, masks, members, prepared, sphere, started, state_of, trials
+from ..states import (
+    apply,
+    drawn,
+    masks,
+    members,
+    prepared,
+    rates,
+    scales,
+    sphere,
+    started,
+    state_of,
+    trials,
+)
 
 
 def generation(optimizer):
@@ -21,7 +33,7 @@ def generation(optimizer):
 
 def test_jade_moves_its_means_toward_the_winners():
     s = state_of(optimizer := started(methods.JADE(c=0.2)))
-    f, cr = s.draws.f.copy(), s.draws.cr.copy()
+    f, cr = scales(s).copy(), rates(s).copy()
     won = generation(optimizer)
     assert s.SuccessHistory.f[0] == pytest.approx(0.4 + 0.2 * (f[won] ** 2).sum() / f[won].sum())
     assert s.SuccessHistory.cr[0] == pytest.approx(0.4 + 0.2 * cr[won].mean())
@@ -36,7 +48,7 @@ def test_sade_follows_the_success_rates_and_median_cr_of_its_last_period():
         assert (
             abs(np.bincount(s.Ensemble.chosen, minlength=4) - 50 * weight / sum(weight)).max() < 1
         )
-        past.append([s.Ensemble.chosen.copy(), s.draws.cr.copy(), generation(optimizer)])
+        past.append([s.Ensemble.chosen.copy(), rates(s).copy(), generation(optimizer)])
     chosen, cr, won = np.hstack(past[-3:])
     for k in range(4):
         assert s.LearningPeriod.weight[k] == pytest.approx(won[chosen == k].mean() + 0.01)
@@ -51,7 +63,7 @@ def test_epsde_keeps_a_winning_combination_and_replaces_a_losing_one(reuse_rate)
     after = s.Combinations.own
     assert (after[won] == before[won]).all() and (after[~won] != before[~won]).mean() > 0.8
     assert np.isin(after, before[won]).all() == reuse_rate
-    assert set(s.draws.f) <= {0.4, 0.5, 0.6, 0.7, 0.8, 0.9}
+    assert set(scales(s)) <= {0.4, 0.5, 0.6, 0.7, 0.8, 0.9}
 
 
 def test_each_trial_follows_its_own_strategy():
@@ -59,8 +71,8 @@ def test_each_trial_follows_its_own_strategy():
     s.population.x[:] /= 1e3  # no trial leaves the box
     apply(parents.choose_uniformly, s)
     apply(ensemble.build_trials, s, 0, 50)
-    x, u, f, chosen = members(s), trials(s), s.draws.f[:, None], s.Ensemble.chosen
-    (a, b, c, d, e), best = x[s.Parents.drawn[1:6]], x[s.population.value[:50].argmin()]
+    x, u, f, chosen = members(s), trials(s), scales(s)[:, None], s.Ensemble.chosen
+    (a, b, c, d, e), best = x[drawn(s)[1:6]], x[s.population.value[:50].argmin()]
     mutants = a + f * (b - c), x + f * (best - x + a - b + c - d), a + f * (b - c + d - e)
     for k, v in enumerate(mutants):
         np.testing.assert_allclose(

@@ -7,13 +7,23 @@ from scipy import stats
 import deecl_fast as de
 from deecl_fast.kernels.variants import success_history
 
-from ..states import ALPHA, members, prepared, sampled, sphere, started, state_of
+from ..states import (
+    ALPHA,
+    members,
+    prepared,
+    rates,
+    sampled,
+    scales,
+    sphere,
+    started,
+    state_of,
+)
 
 
 def test_draws_are_normal_and_cauchy_around_a_slot():
     s = prepared("lshade")
     s.SuccessHistory.f[:], s.SuccessHistory.cr[:] = 0.3, 0.55
-    f, cr = sampled(success_history.draw, s, lambda s: np.c_[s.draws.f, s.draws.cr], 100).T
+    f, cr = sampled(success_history.draw, s, lambda s: np.c_[scales(s), rates(s)], 100).T
     cauchy = stats.cauchy(0.3, 0.1)
     low, high = cauchy.cdf([0, 1])
     assert stats.kstest(cr, stats.norm(0.55, 0.1).cdf).pvalue > ALPHA
@@ -23,7 +33,7 @@ def test_draws_are_normal_and_cauchy_around_a_slot():
 def test_a_generation_leaves_its_weighted_lehmer_means_and_its_beaten_parents():
     optimizer = started("lshade")
     s, values = state_of(optimizer), sphere(optimizer.ask())
-    x, f, cr = members(s), s.draws.f.copy(), s.draws.cr.copy()
+    x, f, cr = members(s), scales(s).copy(), rates(s).copy()
     gain = np.maximum(sphere(x) - values, 0)
     optimizer.tell(values)
     optimizer.ask()
