@@ -133,6 +133,11 @@ CASES = [
         lambda: _rosenbrock(objectives.strict_rosenbrock, 30, 100, PAPER_EVALS),
         [NATIVE],
     ),
+    Case(
+        "@njit Rosenbrock with array temporaries",
+        lambda: _rosenbrock(objectives.array_rosenbrock, 30, 100, PAPER_EVALS),
+        [NATIVE],
+    ),
     *map(_built_in, ("rastrigin", "ackley", "griewank")),
     _shape(100, 100),
     _shape(1000, 100, 30_000),
