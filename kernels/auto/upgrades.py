@@ -3,6 +3,7 @@
 Each table gives today's name, then the stored one. Fields that it leaves out have kept theirs.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,8 @@ _CMAES_1 = {
 }
 _RESAMPLING_1 = {"constraint_means": "levels", "decoded": "shown"}
 _NEW_IN_RESAMPLING_3 = {  # arrays that start at zero, with their numbers of axes
-    **dict.fromkeys(["tested_means", "tested_counts", "deviations", "inner_values", "squares"], 1),
+    **dict.fromkeys(["tested_means", "tested_counts", "scatter", "degrees"], 1),
+    **dict.fromkeys(["inner_values", "squares"], 1),
     **dict.fromkeys(["tested_point", "inner_points", "inner_constraints"], 2),
 }
 # A field that served several states goes to each of its heirs. Only the present state's is read:
@@ -92,7 +94,11 @@ def auto_state(version: int, fields: Fields) -> Fields | None:
 
 
 def cmaes(version: int, fields: Fields) -> Fields | None:
-    return _renamed(fields, _CMAES_1) if version == 1 else None
+    if version == 1:
+        version, fields = 2, _renamed(fields, _CMAES_1)
+    levels = {"level": math.inf, "best_level": math.inf, "best_centre": fields.get("centre")}
+    counts = {"rechecks": 0, "repeats": 0, "upsets": 0}
+    return fields | levels | counts if version == 2 else None
 
 
 def resampling(version: int, fields: Fields) -> Fields | None:

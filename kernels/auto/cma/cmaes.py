@@ -16,14 +16,14 @@ from ...engine.rows import best_row, clear, copy_row, offer
 from ...engine.state import RECALLED, State
 from ...generation import Generation
 from ...support.jit import helper, inline, kernel
-from ...support.structs import Floats, Indices, Part, array, struct
-from .. import upgrades
+from ...support.structs import Floats
 from ..algebra import assign, count_up, sort
 from ..state import AutoState, can_afford
+from . import rechecks
 from .distribution import Distribution, adapt, begin, transform, whiten
+from .memory import CMAES as CMAES
 from .surrogate import (
     Surrogate,
-    count_ordered,
     find_minimum,
     fit,
     is_ordered,
@@ -34,7 +34,8 @@ from .surrogate import (
 
 SMALL_BUDGET = 500  # evaluations per variable: a budget below this is worth the surrogate's cost
 _NOISY = 1e-7  # a relative noise level at which finite differences leave much to gain
-_SHARE = 0.6  # of the evaluations, below which another run starts in either of those cases
+_BLURRED = 0.1  # one at which they are of little use even under constraints
+_SHARE = 0.6  # of the evaluations, below which another run starts in any of those cases
 _AMPLE = 20_000  # evaluations: an epoch this long has room for large generations on any objective
 _AMPLE_SHARE = 0.3
 _LONGEST = 0.5  # of such an epoch, for one run
@@ -43,45 +44,6 @@ _SIGMA = 0.2
 RADIUS = 3.0  # for the surrogate's minimum, over that of the samples
 _TRUSTED = 0.85  # Kendall's tau
 _HOPELESS = 1e-3  # a spread this share of the gap to the best ever will not close it
-
-
-@struct
-class CMAES(Part):
-    stored_as = "Sampler"
-    version = 2
-    upgrade = staticmethod(upgrades.cmaes)
-
-    is_running: bool
-    uses_surrogate: bool
-    runs: int
-    spent: int
-    until: int  # the budget spent at which this run must end
-    stale: int  # generations since this run improved its best value or its median
-    best: float
-    best_violation: float
-    median: float
-    # This generation's samples are evaluated in the order of `queue`:
-    queue: Indices = array("offspring")
-    done: int  # before the present batch
-    offered: int
-    value: Floats = array("offspring")
-    violation: Floats = array("offspring")
-    predicted: Floats = array("offspring")  # by the surrogate
-    free: Indices = array("cma_dim")  # the variables that it samples
-    centre: Floats = array(1, "width")  # the mean, as a point of the box
-    distribution: Distribution
-
-    def is_valid(self, s: State, rows: int) -> bool:
-        g, room = self.distribution, len(self.queue)
-        is_sized = g.dim == count_ordered(s) and max(2, self.done + rows) <= g.offspring
-        return bool(
-            self.done + self.offered <= g.offspring <= room
-            and self.done + rows <= room
-            and g.dim <= len(self.free)
-            and (is_sized or not self.is_running)
-            and (self.free < s.box.dim).all()
-            and (np.maximum(self.queue, g.order) < room).all()
-        )
 
 
 @inline
@@ -105,16 +67,20 @@ def propose(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState) -> bool
         if not (cma.is_running or _start_if_due(s, cma, surrogate, auto)):
             return False
         cma.uses_surrogate = _needs_surrogate(s, auto)
+        cma.rechecks = 0
         draw(s, cma, surrogate)
-    cma.done += cma.offered
+    cma.done = g.offspring if cma.rechecks else cma.done + cma.offered
     cma.offered = _rank(cma, surrogate) if cma.uses_surrogate else g.offspring - cma.done
+    if not cma.offered:
+        count_up(g.order, g.offspring)
+        sort(g.order, g.offspring, cma.violation, cma.value)
+        if cma.done == g.offspring and rechecks.is_heavy(cma, auto):
+            rechecks.queue_round(s, cma, auto)
     for row in range(cma.offered):
         put_point(s, cma, g.y[cma.queue[cma.done + row]], s.batch.x[row])
     if cma.offered:
         return offer(s.batch, 0, cma.offered)
-    count_up(g.order, g.offspring)
-    sort(g.order, g.offspring, cma.violation, cma.value)
-    cma.is_running = adapt(g) and is_promising(s, cma)
+    cma.is_running = adapt(g) and is_promising(s, cma, auto)
     move_centre(s, cma)
     return False
 
@@ -123,10 +89,13 @@ def propose(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState) -> bool
 def accept(s: State, first: int, last: int, cma: CMAES, surrogate: Surrogate) -> None:
     for row in range(first, last):
         i = cma.queue[cma.done + row]
-        cma.value[i] = value = s.batch.value[row]
-        cma.violation[i] = violation = s.batch.violation[row]
         if s.batch.status[row] != RECALLED:
             cma.spent += 1
+        if cma.rechecks:
+            rechecks.note_value(s, row, cma, i)
+            continue
+        cma.value[i] = value = s.batch.value[row]
+        cma.violation[i] = violation = s.batch.violation[row]
         if better(value, violation, cma.best, cma.best_violation):
             cma.best, cma.best_violation, cma.stale = value, violation, 0
         if cma.uses_surrogate:
@@ -158,7 +127,8 @@ def _start_if_due(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState) -
     g, dim, spent = cma.distribution, s.box.dim, s.tally.spent
     is_expensive = auto.budget < SMALL_BUDGET * dim
     has_noise = auto.is_stochastic or auto.noise.relative > _NOISY
-    if (is_expensive or has_noise) and not s.batch.constraint_count:
+    is_blurred = auto.is_stochastic and auto.noise.relative > _BLURRED
+    if is_blurred or ((is_expensive or has_noise) and not s.batch.constraint_count):
         is_due, cma.until = cma.spent <= _SHARE * spent, 2**62
     else:
         is_due = _many_offspring(auto.epoch_length, dim) > 0 and cma.spent <= _AMPLE_SHARE * spent
@@ -179,12 +149,16 @@ def start(s: State, cma: CMAES, surrogate: Surrogate, size: int) -> bool:
             cma.free[count] = j
             count += 1
     begin(g, count, size)
+    if cma.runs < 2 or cma.level < cma.best_level:
+        cma.best_level = cma.level if cma.runs else math.inf
+        copy_row(cma.centre, 0, cma.best_centre, 0)
     spread = _place_mean(s, cma)  # known points may have narrowed it down
     g.sigma = _SIGMA if cma.runs else clip(2.0 * spread, 1e-6, _SIGMA)
     if cma.runs:  # only the first run learns from earlier points
         surrogate.added = 0
-    cma.best = cma.best_violation = math.inf
+    cma.best = cma.best_violation = cma.level = math.inf
     cma.is_running, cma.stale = count > 0, 0
+    cma.rechecks = cma.repeats = cma.upsets = 0
     cma.runs += 1
     return cma.is_running
 
@@ -269,16 +243,19 @@ def _rank(cma: CMAES, surrogate: Surrogate) -> int:
 
 
 @inline
-def is_promising(s: State, cma: CMAES) -> bool:
+def is_promising(s: State, cma: CMAES, auto: AutoState) -> bool:
     g, widest = cma.distribution, 0.0
     cma.stale += 1
     for k in range(g.dim):
         widest = max(widest, g.sigma * math.sqrt(g.covariance[k, k]))
     leader, middle = g.order[0], g.order[g.offspring // 2]
+    if cma.done == g.offspring and cma.violation[middle] == 0.0:
+        cma.level = cma.value[middle]
     if cma.done == g.offspring and (g.age == 1 or cma.value[middle] < cma.median):
         cma.median, cma.stale = cma.value[middle], 1
     if cma.done == g.offspring and cma.violation[middle] == 0.0 and cma.stale > 1:
-        gap = cma.best - s.population.value[best_row(s.population)]
+        record = s.population.value[best_row(s.population)]  # under noise, a lucky one
+        gap = cma.best - (cma.best_level if auto.is_stochastic else record)
         spread = cma.value[middle] - cma.value[leader]
         if spread <= max(1e-14 * abs(cma.best), _HOPELESS * gap):
             return False

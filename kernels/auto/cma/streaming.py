@@ -14,9 +14,10 @@ from ...engine.state import State
 from ...support.jit import inline, kernel
 from ...support.structs import Floats, Part, Setting, array, struct
 from ..algebra import assign, count_up, sort
-from . import cmaes
-from .cmaes import CMAES
+from ..state import AutoState
+from . import cmaes, rechecks
 from .distribution import adapt, transform, whiten
+from .memory import CMAES
 from .surrogate import Surrogate, find_minimum, predict, remember, share_of
 
 MOST_OFFSPRING = 500
@@ -41,7 +42,7 @@ class CMAStream(Part):
 
 
 @kernel
-def propose(s: State, stream: CMAStream, cma: CMAES, surrogate: Surrogate) -> bool:
+def propose(s: State, stream: CMAStream, cma: CMAES, surrogate: Surrogate, auto: AutoState) -> bool:
     """The surrogate's minimum after each fit, and otherwise a sample."""
     g = cma.distribution
     share = _EARLY_SHARE if s.tally.spent < _EARLY * s.box.dim else _LATE_SHARE
@@ -50,19 +51,30 @@ def propose(s: State, stream: CMAStream, cma: CMAES, surrogate: Surrogate) -> bo
         return False
     stream.credit -= 1.0
     spare = len(g.order) - 1
-    if stream.is_minimum_due:
-        stream.is_minimum_due = False
-        find_minimum(surrogate, g.dim, cmaes.RADIUS * math.sqrt(g.dim), g.z[spare])
+    if cma.rechecks:  # the last sample again
+        cma.rechecks -= 1
     else:
-        _draw(s, stream, surrogate, g.dim, g.z[spare])
-    transform(g, spare)
+        if stream.is_minimum_due:
+            stream.is_minimum_due = False
+            find_minimum(surrogate, g.dim, cmaes.RADIUS * math.sqrt(g.dim), g.z[spare])
+        else:
+            _draw(s, stream, surrogate, g.dim, g.z[spare])
+        transform(g, spare)
+        if rechecks.is_heavy(cma, auto):  # a stream cannot wait for a ranking
+            cma.rechecks = rechecks.ROUNDS
     cmaes.put_point(s, cma, g.y[spare], s.batch.x[0])
     return offer(s.batch, 0, 1)
 
 
 @kernel
 def accept(
-    s: State, first: int, last: int, stream: CMAStream, cma: CMAES, surrogate: Surrogate
+    s: State,
+    first: int,
+    last: int,
+    stream: CMAStream,
+    cma: CMAES,
+    surrogate: Surrogate,
+    auto: AutoState,
 ) -> None:
     g, i, point = cma.distribution, cma.done, stream.arrival
     if not cma.is_running:
@@ -70,6 +82,8 @@ def accept(
     for k in range(g.dim):
         point[k] = share_of(s, cma.free[k], s.batch.x[first, cma.free[k]])
         g.y[i, k] = (point[k] - g.mean[k]) / g.sigma
+    if auto.is_stochastic and rechecks.merge_copy(s, first, cma, i):
+        return
     whiten(g, point, g.z[i])
     cma.value[i] = value = s.batch.value[first]
     cma.violation[i] = violation = s.batch.violation[first]
@@ -79,10 +93,11 @@ def accept(
     cma.done += 1
     stream.unfitted += 1
     if cma.done == g.offspring:
-        _end_generation(s, cma, surrogate)
+        _end_generation(s, cma, surrogate, auto)
     if cma.is_running and (cma.done == 0 or 2 * stream.unfitted >= g.offspring):
         stream.agreement, stream.unfitted = cmaes.refit(g, surrogate), 0
-        stream.is_minimum_due = surrogate.terms > 0 and stream.agreement >= 0.0
+        is_of_use = stream.agreement >= 0.0 and not rechecks.is_heavy(cma, auto)
+        stream.is_minimum_due = surrogate.terms > 0 and is_of_use
 
 
 @inline
@@ -114,12 +129,14 @@ def _draw(s: State, stream: CMAStream, surrogate: Surrogate, n: int, z: Floats) 
 
 
 @inline
-def _end_generation(s: State, cma: CMAES, surrogate: Surrogate) -> None:
+def _end_generation(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState) -> None:
     g = cma.distribution
+    if rechecks.is_heavy(cma, auto):  # the last arrival has had no repeat
+        cma.value[cma.done - 1] = max(cma.value[cma.done - 1], cma.level)
     count_up(g.order, g.offspring)
     sort(g.order, g.offspring, cma.violation, cma.value)
     is_trusted = cmaes.refit(g, surrogate) >= _TRUSTED
-    cma.is_running = cmaes.is_promising(s, cma) and adapt(g)
+    cma.is_running = cmaes.is_promising(s, cma, auto) and adapt(g)
     if cma.is_running and is_trusted:
         cma.uses_surrogate = True
         cmaes.draw(s, cma, surrogate)

@@ -12,6 +12,7 @@ from .memory import CANDIDATES, Resampling
 
 # In standard deviations of a constraint's noise ...
 _PLAUSIBLE = 5.0  # outside it: so far, a point may have been taken for feasible
+_TOLERATED = 2.5  # outside it, where no candidate is safe
 _AIM = 0.5  # inside it, for a retreat
 # ... and in standard errors of its mean:
 _SAFE = 1.5
@@ -35,7 +36,9 @@ def count_repeat(s: State, row: int, race: Resampling, auto: AutoState, k: int) 
         return
     means = race.constraint_means[k]
     add_repeat(batch, row, means, race.constraint_counts[k], race, auto)
-    race.violations[k] = _excess(s, race, auto, k, 0.0)
+    race.violations[k] = 0.0
+    for c in range(count_levels(batch)):
+        race.violations[k] += max(means[c], 0.0)
     if abs(value) < math.inf:
         race.counts[k] = count = race.counts[k] + 1.0
         before = value if count == 1.0 else race.means[k]
@@ -69,7 +72,7 @@ def is_safe(s: State, race: Resampling, auto: AutoState, k: int) -> bool:
 @helper
 def clear_violation(s: State, race: Resampling, auto: AutoState, k: int) -> float:
     """The part of its violation that noise cannot explain."""
-    return _excess(s, race, auto, k, _PLAUSIBLE) if race.violations[k] < math.inf else math.inf
+    return _excess(s, race, auto, k, _TOLERATED)
 
 
 @helper
@@ -82,7 +85,7 @@ def plan_retreat(s: State, race: Resampling, auto: AutoState, k: int) -> tuple[i
     if is_safe(s, race, auto, k):
         return k, 0.0, value
     plan, least = (-1, 0.0, value), math.inf
-    if clear_violation(s, race, auto, k) > 0.0:
+    if _excess(s, race, auto, k, _PLAUSIBLE) > 0.0:
         return plan
     if not race.counts[k]:  # it has always been skipped
         value = race.leader_values[0]
@@ -130,7 +133,7 @@ def _standard_error(race: Resampling, auto: AutoState, k: int, c: int) -> float:
 
 @helper
 def _excess(s: State, race: Resampling, auto: AutoState, k: int, tolerance: float) -> float:
-    total = 0.0
+    total = 0.0 if race.violations[k] < math.inf else math.inf  # it has always failed
     for c in range(count_levels(s.batch)):
         total += max(race.constraint_means[k, c] - tolerance * auto.constraint_noise[c], 0.0)
     return total

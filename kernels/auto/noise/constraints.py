@@ -9,6 +9,8 @@ from ..state import AutoState
 from .memory import Resampling
 
 _ROUNDING = 1e-14  # a relative difference below this is no noise
+_FEWEST_DEGREES = 3
+_SLOW_FALL, _FAR_OFF = 0.85, 0.15  # a new estimate of the noise over the last
 
 
 @inline
@@ -43,13 +45,20 @@ def add_repeat(
             continue
         deviation = levels[c] - means[c]
         means[c] += deviation / counts[c]
+        race.degrees[c] += 1.0
         if abs(deviation) > _ROUNDING * abs(levels[c]):
+            race.scatter[c] += deviation * (levels[c] - means[c])
             auto.is_stochastic = auto.has_noisy_constraints = True
-        if auto.has_noisy_constraints:
-            race.deviations[c] += 1.0
-            variance, square = auto.constraint_noise[c] ** 2, deviation**2 * (1.0 - 1.0 / counts[c])
-            weight = 1.0 / race.deviations[c]
-            auto.constraint_noise[c] = math.sqrt((1.0 - weight) * variance + weight * square)
+
+
+@helper
+def update_noise(batch: Batch, race: Resampling, auto: AutoState) -> None:
+    """A few repeats often show too little, so the estimate falls slowly unless it is far off."""
+    for c in range(count_levels(batch)):
+        if race.degrees[c] >= _FEWEST_DEGREES:
+            before, now = auto.constraint_noise[c], math.sqrt(race.scatter[c] / race.degrees[c])
+            is_far_off = now < _FAR_OFF * before
+            auto.constraint_noise[c] = now if is_far_off else max(now, _SLOW_FALL * before)
 
 
 @helper

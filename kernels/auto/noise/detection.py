@@ -10,14 +10,15 @@ import math
 from ...engine.rows import best_row, copy_row, offer
 from ...engine.state import RECALLED, State
 from ...support.jit import inline, kernel
-from ..cma.cmaes import CMAES, next_generation_size
+from ..cma.cmaes import next_generation_size
+from ..cma.memory import CMAES
 from ..state import ROUNDOFF, AutoState, can_afford, is_on_steps, note_repeat, reserve, unclaimed
-from .constraints import add_repeat, count_levels
+from .constraints import add_repeat, count_levels, update_noise
 from .memory import Resampling
 
 _BRIEF = 100  # evaluations, within which a second test would show nothing new
 _FEWEST, _MOST = 4, 30  # further repeats, to measure the constraints' noise ...
-_SHARE = 0.01  # ... and between those, their share of the budget spent
+_SHARE = 0.003  # ... and between those, their share of the budget
 
 
 @kernel
@@ -25,9 +26,9 @@ def propose(s: State, race: Resampling, auto: AutoState, cma: CMAES) -> bool:
     if s.progress.step == 0 and _choose_point(s, race, auto, next_generation_size(s, cma)):
         count = 2 if s.batch.constraint_count and not race.tested_at else 1
         for c in range(count_levels(s.batch)):
-            race.tested_counts[c] = race.deviations[c] = 0.0
+            race.tested_counts[c] = race.scatter[c] = race.degrees[c] = 0.0
     elif s.progress.step == 1 and auto.has_noisy_constraints and not s.tally.repeats:
-        count = min(_FEWEST + int(_SHARE * s.tally.spent), _MOST, len(s.batch.value))
+        count = min(_FEWEST + int(_SHARE * auto.budget), _MOST, len(s.batch.value))
     else:
         return False
     for row in range(count):
@@ -46,6 +47,8 @@ def accept(s: State, first: int, last: int, race: Resampling, auto: AutoState) -
         add_repeat(batch, row, race.tested_means, race.tested_counts, race, auto)
         if abs(race.tested_value) < math.inf and batch.violation[row] > ROUNDOFF:  # it was feasible
             auto.is_stochastic = auto.has_noisy_constraints = True
+    if last == batch.last:
+        update_noise(batch, race, auto)
 
 
 @inline

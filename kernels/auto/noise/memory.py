@@ -5,7 +5,7 @@ from ...support.structs import Floats, Indices, Part, Setting, array, struct
 from .. import upgrades
 
 LEADERS, CANDIDATES = 8, 4
-DEPTHS = (1.5, 5.0)  # inside every noisy constraint, in standard deviations of its noise
+DEPTHS = (2.0, 4.0, 8.0)  # inside every noisy constraint, in standard deviations of its noise
 
 
 @struct
@@ -20,7 +20,9 @@ class Resampling(Part):
     tested_point: Floats = array(1, "width")
     tested_means: Floats = array(SINGLE_CONSTRAINTS)  # of the constraints
     tested_counts: Floats = array(SINGLE_CONSTRAINTS)
-    deviations: Floats = array(SINGLE_CONSTRAINTS)  # how many `constraint_noise` rests on
+    # Of the constraints' repeats since it began, about their means:
+    scatter: Floats = array(SINGLE_CONSTRAINTS)  # sums of squares
+    degrees: Floats = array(SINGLE_CONSTRAINTS)  # of freedom
 
     # The points with the lowest values that may be feasible, in order:
     leader_count: int

@@ -11,9 +11,11 @@ from ...engine.rows import best_row, copy_row, offer
 from ...engine.state import HISTORY_SIZE, RECALLED, State
 from ...support.jit import helper, inline, kernel
 from ..algebra import sort
-from ..cma.cmaes import CMAES, next_generation_size
+from ..cma.cmaes import next_generation_size
+from ..cma.memory import CMAES
 from ..state import AutoState, can_afford, unclaimed
 from . import candidates
+from .constraints import update_noise
 from .memory import CANDIDATES, Resampling
 
 _MEAN, _CENTROID, _BEST, _SECOND = range(CANDIDATES)
@@ -47,6 +49,8 @@ def accept(s: State, first: int, last: int, race: Resampling, auto: AutoState) -
         k = race.order[row % race.alive]
         if s.batch.status[row] != RECALLED or k < _BEST:  # those were picked for their known value
             candidates.count_repeat(s, row, race, auto, k)
+    if last == s.batch.last:
+        update_noise(s.batch, race, auto)
     if last == s.batch.last or s.tally.spent == auto.budget:
         _choose_winner(s, race, auto)
         declare_winner(s, race)
@@ -87,7 +91,10 @@ def _round_size(s: State, race: Resampling, auto: AutoState) -> int:
 
 @inline
 def _nominate(s: State, race: Resampling, cma: CMAES) -> None:
-    """The winner under an earlier budget stands again, with its values, in place of any of them."""
+    """Points inside noisy constraints take the places of others.
+
+    The winner under an earlier budget keeps its place, and its values.
+    """
     winner = race.winner if race.alive and race.counts[race.winner] else -1
     race.alive = CANDIDATES
     for k in range(CANDIDATES):
@@ -95,21 +102,27 @@ def _nominate(s: State, race: Resampling, cma: CMAES) -> None:
         if k != winner:
             candidates.forget(s, race, k)
             _place(s, race, cma, k)
+    places = (_BEST, _SECOND, _CENTROID if cma.runs else _MEAN)
+    for depth in range(race.inner_count):
+        is_new = depth == 0 or race.inner_values[depth] != race.inner_values[depth - 1]
+        if is_new and places[depth] != winner:
+            copy_row(race.inner_points, depth, race.points, places[depth])
 
 
 @inline
 def _place(s: State, race: Resampling, cma: CMAES, k: int) -> None:
     """The mean of CMA-ES, the centroid of the leaders, the best point and the second leader.
 
-    Points inside noisy constraints take the last two places.
+    Without CMA-ES the first leader stands for its mean. If it has run more than once, the best
+    end of an earlier run stands for the second leader.
     """
     copy_row(s.population.x, best_row(s.population), race.points, k)
-    if 0 <= k - _BEST < race.inner_count:
-        copy_row(race.inner_points, k - _BEST, race.points, k)
-    elif k == _MEAN and cma.runs:
+    if k == _MEAN and cma.runs:
         copy_row(cma.centre, 0, race.points, k)
     elif k == _MEAN and race.leader_count:
         copy_row(race.leaders, 0, race.points, k)
+    elif k == _SECOND and cma.runs > 1:
+        copy_row(cma.best_centre, 0, race.points, k)
     elif k == _SECOND and race.leader_count > 1:
         copy_row(race.leaders, 1, race.points, k)
     elif k == _CENTROID:

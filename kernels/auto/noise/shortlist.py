@@ -15,7 +15,7 @@ from .constraints import count_levels, is_inside, read_levels
 from .memory import DEPTHS, LEADERS, Resampling
 
 _LEADER_DEPTH = -1.0  # in a band narrower than its noise, hardly any point is feasible
-_STILL_DEEP = 0.6  # of its depth: a point keeps its place, though the noise now seems larger
+_STILL_DEEP = 0.7  # of its depth: a point keeps its place, though the noise now seems larger
 
 
 @helper

@@ -35,7 +35,9 @@ def begin(s: State, sqp: SQP, auto: AutoState, gain: float, is_central: bool) ->
         relative = max(sqp.noise.relative, blur)
         stencil.spacing = clip(_RESET_SPACING * relative ** (1 / 3), 2.0 * _SPACING, 0.2)
     else:
-        least = (_CENTRAL_SPACING if stencil.is_central else _FORWARD_SPACING) * math.sqrt(error)
+        # On a constraint no curvature is read, and a wide stencil would be far from the iterate.
+        is_wide = stencil.is_central and not (auto.is_stochastic and sqp.has_active_constraint)
+        least = (_CENTRAL_SPACING if is_wide else _FORWARD_SPACING) * math.sqrt(error)
         share = clip(_BLURRED_SPACING * blur, _SPACING, _WIDEST_SPACING)
         stencil.spacing = max(share * math.sqrt(gain), least, 1e-150)
     place_stencil(s, sqp, auto)

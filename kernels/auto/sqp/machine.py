@@ -11,7 +11,7 @@
     ESTIMATE_NOISE  points on a short line  ESTIMATE_NOISE  the line was too short
                                             END             too noisy for finite differences
                                             DIFFERENTIATE   otherwise
-    DIFFERENTIATE   a stencil               DIFFERENTIATE   points failed, or were infeasible
+    DIFFERENTIATE   a stencil               DIFFERENTIATE   points failed, or crossed a limit
                                             SOLVE_QP        otherwise, after the BFGS update
     SOLVE_QP        none                    END             converged
                                             RECOVER         the step does not descend
@@ -208,6 +208,9 @@ def _after_noise_line(s: State, sqp: SQP, auto: AutoState) -> int:
 def _after_stencil(s: State, sqp: SQP, auto: AutoState) -> int:
     stencil = sqp.stencil
     if retry_failed(stencil):
+        return DIFFERENTIATE
+    if auto.is_stochastic and not sqp.is_reset and steps.find_crossed_equalities(s, sqp, auto):
+        differences.place_stencil(s, sqp, auto)
         return DIFFERENTIATE
     has_gaps = differences.update_jacobian(s, sqp)
     if is_restoring(s, sqp):

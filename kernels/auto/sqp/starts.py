@@ -50,7 +50,7 @@ def start_if_due(s: State, sqp: SQP, auto: AutoState) -> bool:
 def _allowance(s: State, auto: AutoState) -> float:
     """At first they get more where a population is slow: under constraints, or with integers."""
     extra = _MIXED_EXTRA if s.batch.constraint_count or neighbours.count_discrete(s) else 0.0
-    if s.batch.constraint_count and not auto.is_stochastic:
+    if s.batch.constraint_count and not (auto.is_stochastic and auto.noise.relative > _TOO_NOISY):
         extra = _CONSTRAINED_EXTRA
     return _SHARE * s.tally.spent + min(extra * s.tally.spent, _MOST_EXTRA * s.box.dim)
 

@@ -3,7 +3,7 @@
 import math
 
 from ...engine.state import State
-from ...support.jit import helper
+from ...support.jit import helper, inline
 from ...support.structs import Floats
 from ..algebra import assign, dot
 from ..state import AutoState
@@ -14,7 +14,7 @@ from .projection import project
 _PENALTY = 1.5  # a violation's weight over its Lagrange multiplier
 _RELAXATIONS, _RELAXATION = 6, 0.3
 _ADJUSTMENTS = 2  # of one trial, at most ...
-_ADJUSTMENTS_FOR_A_VALUE = 5  # ... or if it gets no value until it is feasible
+_MANY_ADJUSTMENTS = 5  # ... or if it gets no value until it is feasible, or the models are noisy
 _SHORTENING = 0.8
 _INSIDE = 0.1  # of a violation: how far past the constraint a correction aims
 
@@ -112,13 +112,33 @@ def retry_shorter(sqp: SQP) -> bool:
 
 @helper
 def find_equalities(s: State, sqp: SQP, auto: AutoState) -> bool:
-    """A constraint that rose where it should have gone lower than ever may be |h| - tolerance."""
+    """From the trial. Returns whether there is a new one, as the next does."""
     is_new = False
     for i in range(s.box.dim + 1, sqp.rows):
         predicted = sqp.iterate[i] + dot(sqp.jacobian[i], sqp.trial_step)
-        far_side = 2.0 * auto.constraint_minima[i - s.box.dim - 1]
-        if not sqp.is_equality[i] and 0.0 < 0.3 * sqp.trial[i] < far_side - predicted < math.inf:
-            sqp.is_equality[i] = is_new = True
+        is_new |= _note_fold(s, sqp, auto, i, predicted, sqp.trial[i])
+    return is_new
+
+
+@helper
+def find_crossed_equalities(s: State, sqp: SQP, auto: AutoState) -> bool:
+    """From the stencil, which under noise is so wide that it may cross one before a trial does."""
+    stencil, is_new = sqp.stencil, False
+    for i in range(s.box.dim + 1, sqp.rows):
+        centre = sqp.iterate[i] + dot(sqp.jacobian[i], stencil.shift)
+        for k in range(2 * sqp.columns if stencil.is_central else sqp.columns):
+            predicted = centre + stencil.offsets[1 + k] * sqp.jacobian[i, k % sqp.columns]
+            is_new |= _note_fold(s, sqp, auto, i, predicted, stencil.outputs[1 + k, i - s.box.dim])
+    return is_new
+
+
+@inline
+def _note_fold(s: State, sqp: SQP, auto: AutoState, i: int, predicted: float, seen: float) -> bool:
+    """A constraint that rose where it should have gone lower than ever may be |h| - tolerance."""
+    far_side = 2.0 * auto.constraint_minima[i - s.box.dim - 1]
+    is_new = not sqp.is_equality[i] and 0.0 < 0.3 * seen < far_side - predicted < math.inf
+    if is_new:
+        sqp.is_equality[i] = True
     return is_new
 
 
@@ -132,7 +152,7 @@ def correct(s: State, sqp: SQP, auto: AutoState) -> bool:
     now, before = violation(s, sqp, trial), sqp.last_violation
     sqp.last_violation = now
     is_partial = sqp.line.length < 1.0 and violation(s, sqp, sqp.iterate) > 0.0
-    most = _ADJUSTMENTS_FOR_A_VALUE if auto.skips_infeasible else _ADJUSTMENTS
+    most = _MANY_ADJUSTMENTS if auto.skips_infeasible or auto.is_stochastic else _ADJUSTMENTS
     if is_partial or sqp.trial_adjustments >= most or not 0.0 < now < 0.5 * before:
         return False
     for attempt in range(3):

@@ -7,7 +7,7 @@ import pytest
 
 import deecl_fast as de
 from deecl_fast._storage import container
-from deecl_fast.kernels.auto.cma.cmaes import CMAES
+from deecl_fast.kernels.auto.cma.memory import CMAES
 from deecl_fast.kernels.auto.noise.memory import Resampling
 from deecl_fast.kernels.auto.sqp.memory import SQP
 from deecl_fast.kernels.auto.state import AutoState
