@@ -6,11 +6,12 @@ from pathlib import Path
 import loky
 
 from ..pages import publish
-from . import report
+from . import report, stepped
 from .scores import Scorer
 
 PARTS = {
     "rough": report.noisy,
+    "stepped": stepped.report,
     "constrained": report.with_constraints,
     "comparison": report.comparison,
     "ablation": report.ablation,

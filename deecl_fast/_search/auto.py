@@ -13,11 +13,13 @@ from ..kernels.auto.least_squares.memory import Descent
 from ..kernels.auto.least_squares.multistart import Multistart
 from ..kernels.auto.noise import detection, estimation, resampling
 from ..kernels.auto.noise.memory import Resampling
+from ..kernels.auto.plateaus import search as plateaus
+from ..kernels.auto.plateaus.turns import PlateauSearch
 from ..kernels.auto.sqp import machine
 from ..kernels.auto.sqp.memory import SQP
 from ..kernels.auto.state import AutoState
 from ..kernels.engine.state import SINGLE_CONSTRAINTS
-from ..kernels.support.lanes import padded
+from ..kernels.support.lanes import LANES, padded
 from ..kernels.variants import shrinking
 from .recipes import GENERATION, INITIAL, REMEMBER, Recipe, Stage, Task, recipe_for
 
@@ -27,7 +29,7 @@ _MOST_ACTIVE = 128  # bounds and constraints on which one step rests
 _MOST_SAMPLED = 100  # variables, for CMA-ES
 _MOST_TERMS = 500  # of the surrogate: a full quadratic in 30 variables
 _MOST_FITTED = 500  # variables, for Gauss-Newton steps
-_MOST_STEPPED, _STEPPED_POINTS = 20, 200  # variables and evaluations, for a search on plateaus
+_MOST_STEPPED = 20  # variables, for the search on plateaus
 _LEAST_MEMBERS = 4
 _SEARCHES = 8  # local ones at a time, in an asynchronous run
 
@@ -60,10 +62,10 @@ def _(method: methods.Auto, task: Task) -> Recipe:
     if dim <= _MOST_DIRECTIONS:
         _add_local_search(recipe, dim)
     recipe.cycle.insert(0, Stage("test", detection.propose, detection.accept, "confirmation"))
-    if dim <= _MOST_STEPPED and budget < cmaes.SMALL_BUDGET * dim:
-        recipe.set(AutoState, steps_until=_STEPPED_POINTS)
     if task.asynchronous:
         _spread_over_workers(recipe, dim)
+    if dim <= _MOST_STEPPED and budget < cmaes.SMALL_BUDGET * dim:
+        _add_plateau_search(recipe, task)
     return recipe
 
 
@@ -145,6 +147,22 @@ def _cma_sizes(task: Task) -> dict[str, int]:
         "offspring": offspring if cma_dim else 0,
         "training": max(2 * terms, 20),
         "term_width": padded(terms + 1),
+    }
+
+
+def _add_plateau_search(recipe: Recipe, task: Task) -> None:
+    """It follows the local search, which finds out whether the objective is stepped."""
+    stage = Stage("plateaus", plateaus.propose, plateaus.accept, "plateaus")
+    recipe.cycle.insert([one.name for one in recipe.cycle].index("local") + 1, stage)
+    if task.asynchronous:
+        recipe.streams.insert(0, stage)
+    points = min(max(100, 20 * task.dim), 200)  # by then CMA-ES does as well, and costs far less
+    recipe.set(AutoState, steps_until=points)
+    recipe.set(PlateauSearch, observe=plateaus.observe)
+    recipe.sizes |= {
+        "trials": points,
+        "trial_width": padded(points) + LANES,
+        "gp_parameters": task.dim + 1,
     }
 
 

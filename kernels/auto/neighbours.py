@@ -11,6 +11,7 @@ from ..engine.state import State
 from ..engine.variables import coordinate_of
 from ..support.jit import helper, inline, kernel
 from ..support.structs import Floats, Indices, Part, array, struct
+from .plateaus.turns import is_plateaus_turn
 from .state import AutoState, can_afford
 
 _SHARE = 0.2  # of the evaluations, below which they are tried
@@ -45,7 +46,7 @@ def propose(s: State, moves: Neighbourhood, auto: AutoState) -> bool:
         return offer(s.batch, 0, 1)
     is_new = moves.spent == 0 or better(value, violation, moves.value, moves.violation)
     is_due = moves.spent <= _SHARE * s.tally.spent or (is_new and s.progress.step > 0)
-    if not (
+    if is_plateaus_turn(s, auto) or not (
         s.program.decode and is_due and violation < math.inf and can_afford(s, auto, s.box.dim + 1)
     ):
         return False

@@ -12,6 +12,7 @@ from ...engine.state import RECALLED, State
 from ...support.jit import inline, kernel
 from ..cma.cmaes import next_generation_size
 from ..cma.memory import CMAES
+from ..plateaus.turns import has_real_variable
 from ..state import ROUNDOFF, AutoState, can_afford, is_on_steps, note_repeat, reserve, unclaimed
 from .constraints import add_repeat, count_levels, update_noise
 from .memory import Resampling
@@ -79,4 +80,5 @@ def _is_first_due(s: State, race: Resampling, auto: AutoState) -> bool:
     if s.batch.constraint_count:
         return s.progress.generations > 0 or auto.budget >= _BRIEF
     is_known = auto.is_stochastic or 0.0 < auto.noise.relative < ROUNDOFF
-    return s.progress.generations > 0 and race.leader_count > 0 and not is_known
+    is_time = s.progress.generations > 0 or not has_real_variable(s)
+    return is_time and race.leader_count > 0 and not is_known

@@ -1,0 +1,1 @@
+"""A search for scores that move in steps, by a Gaussian process on their ranks."""
