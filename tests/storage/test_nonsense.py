@@ -107,7 +107,7 @@ def test_any_changed_entry(seed, path):
         ("auto", "Sampler", "done", 10**6),
         ("auto", "Descent", "columns", 4),
         ("auto", "Descent", "stencil.pending_count", 10**6),
-        ("auto", "Descent", "state", 4),
+        ("auto", "Descent", "state", 5),
         ("auto", "Jury", "alive", 5),
         ("auto", "Model", "terms", 10**6),
     ],
