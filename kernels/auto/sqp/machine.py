@@ -40,6 +40,7 @@ from ...initialization import draw_point
 from ...support.jit import helper, inline, kernel
 from ...support.structs import Floats
 from ..noise import estimation
+from ..plateaus.turns import plateau_width
 from ..state import ROUNDOFF, AutoState, can_afford, is_usable, note_repeat
 from . import bfgs, differences, starts, steps
 from .line_search import continue_line
@@ -62,7 +63,6 @@ from .stencil import retry_failed
 _START_RETRIES = _WIDENINGS = _NARROWINGS = 2  # at most
 _NARROWING = 0.3
 _NUDGE = 1e-12  # a share of the way across the box
-_PLATEAU = 1e-4  # likewise: a value printed to 6 digits changes within it, and a score seldom does
 _CONVERGED = 100.0  # times the rounding error: a step that promises less is not worth trying
 _HOPELESS = 0.05  # steps that gain this share of the gap to the incumbent will not close it
 _GAIN_MEMORY = 0.3  # the weight of earlier gains beside the latest
@@ -115,7 +115,7 @@ def _put_points(s: State, sqp: SQP) -> int:
         return 1
     if sqp.state == TEST_PLATEAU:
         draw_point(s, 0)
-        estimation.put_near(s, sqp.iterate, 0, _PLATEAU)
+        estimation.put_near(s, sqp.iterate, 0, plateau_width(s, sqp.incumbent))
         return 1
     if sqp.state == ESTIMATE_NOISE:
         return estimation.put_line(s, sqp.noise_line, sqp.iterate)
