@@ -9,7 +9,7 @@ import math
 
 from ...engine.rows import best_row, copy_row, offer
 from ...engine.state import RECALLED, State
-from ...support.jit import inline, kernel
+from ...support.jit import helper, inline, kernel
 from ..cma.cmaes import next_generation_size
 from ..cma.memory import CMAES
 from ..plateaus.turns import has_real_variable
@@ -18,6 +18,7 @@ from .constraints import add_repeat, count_levels, update_noise
 from .memory import Resampling
 
 _BRIEF = 100  # evaluations, within which a second test would show nothing new
+_AMPLE = 50  # evaluations: a smaller budget puts off the test of the constraints
 _FEWEST, _MOST = 4, 30  # further repeats, to measure the constraints' noise ...
 _SHARE = 0.003  # ... and between those, their share of the budget
 
@@ -61,7 +62,12 @@ def _choose_point(s: State, race: Resampling, auto: AutoState, coming: int) -> b
     is_again = is_stale and (is_ending or auto.has_noisy_constraints)
     if not (is_again or _is_first_due(s, race, auto)) or not population.violation[best] < math.inf:
         return False
-    if race.leader_count and not (is_again and is_ending):
+    is_last = is_again and is_ending
+    outsider = -1 if is_last else _find_outsider(s, auto)
+    if outsider >= 0:
+        race.tested_value = math.nan
+        copy_row(population.x, outsider, race.tested_point, 0)
+    elif race.leader_count and not is_last:
         k = s.progress.generations % race.leader_count  # in turns, as it may be a known point
         race.tested_value = race.leader_values[k]
         copy_row(race.leaders, k, race.tested_point, 0)
@@ -72,13 +78,26 @@ def _choose_point(s: State, race: Resampling, auto: AutoState, coming: int) -> b
     return True
 
 
+@helper
+def _find_outsider(s: State, auto: AutoState) -> int:
+    """An infeasible member, if a constraint seems cut off at 0 and so hides its noise. Else -1."""
+    population, is_cut_off = s.population, False
+    for c in range(s.batch.constraint_count):
+        is_cut_off |= auto.constraint_minima[c] == 0.0
+    if is_cut_off and population.violation[best_row(population)] == 0.0:
+        for i in range(population.size):
+            if 0.0 < population.violation[i] < math.inf:
+                return i
+    return -1
+
+
 @inline
 def _is_first_due(s: State, race: Resampling, auto: AutoState) -> bool:
     """A local search must know the constraints' noise, but finds the objective's for itself."""
     if race.tested_at or is_on_steps(s, auto):
         return False
     if s.batch.constraint_count:
-        return s.progress.generations > 0 or auto.budget >= _BRIEF
+        return s.progress.generations > 0 or auto.budget >= _AMPLE
     is_known = auto.is_stochastic or 0.0 < auto.noise.relative < ROUNDOFF
     is_time = s.progress.generations > 0 or not has_real_variable(s)
     return is_time and race.leader_count > 0 and not is_known

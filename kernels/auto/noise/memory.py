@@ -16,7 +16,7 @@ class Resampling(Part):
 
     # The latest test for noise:
     tested_at: int  # the budget spent
-    tested_value: float  # the first value of the point that it repeats
+    tested_value: float  # the first value of the point that it repeats; NaN if that was infeasible
     tested_point: Floats = array(1, "width")
     tested_means: Floats = array(SINGLE_CONSTRAINTS)  # of the constraints
     tested_counts: Floats = array(SINGLE_CONSTRAINTS)
