@@ -6,13 +6,14 @@ from pathlib import Path
 import loky
 
 from ..pages import publish
-from . import report, stepped
+from . import noisy_constraints, report, stepped
 from .scores import Scorer
 
 PARTS = {
     "rough": report.noisy,
     "stepped": stepped.report,
     "constrained": report.with_constraints,
+    "noisy-constraints": noisy_constraints.report,
     "comparison": report.comparison,
     "ablation": report.ablation,
 }
