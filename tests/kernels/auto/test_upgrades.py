@@ -24,6 +24,11 @@ def folder(tmp_path_factory):
     return folder
 
 
+def keys_of_that_release(seed):
+    """With these a new run starts from the same points as the stored one did."""
+    return [key >> 1 for key in np.random.SeedSequence(seed).generate_state(2, np.uint64).tolist()]
+
+
 def points_until(optimizer, count):
     points = []
     while optimizer.result().nfev < count:
@@ -33,7 +38,8 @@ def points_until(optimizer, count):
 
 
 @pytest.mark.parametrize("name", ["asked-auto-local-one", "asked-auto-local-many", "solve-auto-93"])
-def test_a_local_search_goes_on_as_if_unbroken(name, folder):
+def test_a_local_search_goes_on_as_if_unbroken(name, folder, monkeypatch):
+    monkeypatch.setattr("deecl_fast._search.search.stream_keys", keys_of_that_release)
     resumed = points_until(de.Optimizer.load(folder / f"{name}.deecl"), 130)
     whole = points_until(de.Optimizer(BOUNDS, method="auto", max_evals=BUDGET, seed=1), 130)
     assert len(resumed) > 30
