@@ -7,7 +7,8 @@ from typing import Any
 from .. import methods
 from ..kernels import generation
 from ..kernels.auto import neighbours, observation, restarts
-from ..kernels.auto.cma import cmaes, streaming
+from ..kernels.auto.cma import cmaes, screening, streaming
+from ..kernels.auto.cma.memory import CMAES
 from ..kernels.auto.least_squares import machine as gauss_newton
 from ..kernels.auto.least_squares.memory import Descent
 from ..kernels.auto.least_squares.multistart import Multistart
@@ -54,7 +55,7 @@ def _(method: methods.Auto, task: Task) -> Recipe:
     ]
     recipe.observe, recipe.reads_constraints = observation.observe, True
     recipe.remark, recipe.has_long_stages = _remark_on_noise, True
-    recipe.one_mode_parts = (cmaes.CMAES,)
+    recipe.one_mode_parts = (CMAES,)
     recipe.set(AutoState, budget=budget, epoch_length=length, epoch_end=length)
     recipe.sizes |= _cma_sizes(task)
     recipe.room = restarts.size_for(min(budget, restarts.LONGEST_EPOCH * dim), dim)
@@ -64,6 +65,8 @@ def _(method: methods.Auto, task: Task) -> Recipe:
     recipe.cycle.insert(0, Stage("test", detection.propose, detection.accept, "confirmation"))
     if task.asynchronous:
         _spread_over_workers(recipe, dim)
+    elif dim <= _MOST_SAMPLED:
+        recipe.set(CMAES, screen=screening.screen)
     if dim <= _MOST_STEPPED and budget < cmaes.SMALL_BUDGET * dim:
         _add_plateau_search(recipe, task)
     return recipe

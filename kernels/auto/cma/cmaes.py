@@ -1,7 +1,7 @@
 """CMA-ES by generations, which see a trend through noise and local minima.
 
-Where evaluations are few or noisy, the surrogate ranks a generation, and only as much of it is
-evaluated as it takes to trust that. The variables are shares of the box; choices are held.
+Where evaluations are few or noisy, `screening.py` decides how much of a generation is evaluated.
+The variables are shares of the box; choices are held.
 """
 
 import math
@@ -16,21 +16,14 @@ from ...engine.rows import best_row, clear, copy_row, offer
 from ...engine.state import RECALLED, State
 from ...generation import Generation
 from ...support.jit import helper, inline, kernel
+from ...support.pointers import perform
 from ...support.structs import Floats
 from ..algebra import assign, count_up, sort
 from ..state import AutoState, can_afford
 from . import rechecks
-from .distribution import Distribution, adapt, begin, transform, whiten
-from .memory import CMAES as CMAES
-from .surrogate import (
-    Surrogate,
-    find_minimum,
-    fit,
-    is_ordered,
-    predict,
-    remember,
-    share_of,
-)
+from .distribution import adapt, begin, transform
+from .memory import CMAES
+from .surrogate import Surrogate, is_ordered, remember, share_of
 
 SMALL_BUDGET = 500  # evaluations per variable: a budget below this is worth the surrogate's cost
 _NOISY = 1e-7  # a relative noise level at which finite differences leave much to gain
@@ -41,8 +34,6 @@ _AMPLE_SHARE = 0.3
 _LONGEST = 0.5  # of such an epoch, for one run
 _GENERATIONS = 300  # that would fill it, up to 10 variables
 _SIGMA = 0.2
-RADIUS = 3.0  # for the surrogate's minimum, over that of the samples
-_TRUSTED = 0.85  # Kendall's tau
 _HOPELESS = 1e-3  # a spread this share of the gap to the best ever will not close it
 
 
@@ -68,9 +59,11 @@ def propose(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState) -> bool
             return False
         cma.uses_surrogate = _needs_surrogate(s, auto)
         cma.rechecks = 0
-        draw(s, cma, surrogate)
+        draw(s, cma)
     cma.done = g.offspring if cma.rechecks else cma.done + cma.offered
-    cma.offered = _rank(cma, surrogate) if cma.uses_surrogate else g.offspring - cma.done
+    cma.offered = g.offspring - cma.done
+    if cma.uses_surrogate:
+        perform(cma.screen, s)
     if not cma.offered:
         count_up(g.order, g.offspring)
         sort(g.order, g.offspring, cma.violation, cma.value)
@@ -181,7 +174,7 @@ def _place_mean(s: State, cma: CMAES) -> float:
 
 
 @inline
-def draw(s: State, cma: CMAES, surrogate: Surrogate) -> None:
+def draw(s: State, cma: CMAES) -> None:
     """Triangular draws serve as well as normal ones, at a tenth of the cost."""
     g, n = cma.distribution, cma.distribution.dim
     position = reserve(s.random, g.offspring * n)
@@ -191,10 +184,6 @@ def draw(s: State, cma: CMAES, surrogate: Surrogate) -> None:
         for k in range(n):
             a, b = to_two_units(word_at(position + np.uint64(i * n + k)))
             g.z[i, k] = math.sqrt(6.0) * (a - b)
-    if cma.uses_surrogate:
-        refit(g, surrogate)
-        if surrogate.terms:
-            find_minimum(surrogate, n, RADIUS * math.sqrt(n), g.z[0])
     for i in range(g.offspring):
         transform(g, i)
 
@@ -215,31 +204,6 @@ def move_centre(s: State, cma: CMAES) -> None:
     copy_row(s.population.x, best_row(s.population), cma.centre, 0)
     clear(y)
     put_point(s, cma, y, cma.centre[0])
-
-
-@helper
-def refit(g: Distribution, surrogate: Surrogate) -> float:
-    for i in range(min(surrogate.added, len(surrogate.values))):
-        whiten(g, surrogate.points[i], surrogate.local[i])
-    return fit(surrogate, g.dim)
-
-
-@inline
-def _rank(cma: CMAES, surrogate: Surrogate) -> int:
-    """Queue the most promising samples next. Returns how many to evaluate."""
-    g, done, queue = cma.distribution, cma.done, cma.queue
-    is_trusted = 0 < done < g.offspring and refit(g, surrogate) >= _TRUSTED
-    if done == g.offspring or not surrogate.terms:
-        return g.offspring - done
-    for k in range(g.offspring):
-        i = queue[k]
-        cma.predicted[i] = predict(surrogate, g.z[i], g.dim)
-        if is_trusted:
-            cma.value[i] = cma.predicted[i]
-            cma.violation[i] = cma.violation[i] if k < done else 0.0
-    sort(queue[done:], g.offspring - done, cma.predicted, cma.predicted)
-    least = 1 + surrogate.terms // 200 + g.offspring // 30
-    return 0 if is_trusted else min(g.offspring - done, max(least, (done + 1) // 2))
 
 
 @inline

@@ -5,9 +5,8 @@ import math
 from ...bounds import clip
 from ...engine.rows import clear
 from ...support.jit import helper, inline
-from ...support.lanes import LANES
 from ...support.structs import Floats, Indices, Setting, Struct, array, struct
-from ..algebra import add_multiple, assign, dot, factor, solve_lower
+from ..algebra import add_multiple, add_product, assign, dot, factor, multiply_upper, solve_lower
 
 
 @struct
@@ -53,13 +52,10 @@ def begin(g: Distribution, dim: int, offspring: int) -> None:
     g.mu_eff = positive * positive / squares
 
 
-@inline
+@helper
 def transform(g: Distribution, i: int) -> None:
     """From sample i's z to its y. One that leaves the cube is moved back."""
-    clear(g.y[i])
-    for k in range(g.dim):
-        skip = k - k % LANES
-        add_multiple(g.y[i, skip:], g.z[i, k], g.upper[k, skip:])
+    multiply_upper(g.z[i], g.upper, g.dim, g.y[i])
     point, is_moved = g.clipped, False
     clear(point)
     for k in range(g.dim):
@@ -98,7 +94,7 @@ def adapt(g: Distribution) -> bool:
 
 @inline
 def _take_samples(g: Distribution, c_mu: float, alpha: float) -> None:
-    """The rank-mu update. It also finds `mean_y` and `mean_z`."""
+    """The rank-mu update. It also finds `mean_y` and `mean_z`, and uses up the samples' z."""
     n = g.dim
     clear(g.mean_y)
     clear(g.mean_z)
@@ -112,9 +108,8 @@ def _take_samples(g: Distribution, c_mu: float, alpha: float) -> None:
             weight *= cut * cut
         else:
             weight *= alpha * n / square
-        for k in range(n):
-            skip = k - k % LANES
-            add_multiple(g.covariance[k, skip:], c_mu * weight * y[k], y[skip:])
+        assign(z, c_mu * weight, y)
+    add_product(g.covariance, n, g.z[: g.offspring], g.y)
 
 
 @inline

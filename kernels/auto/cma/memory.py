@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...engine.state import State
-from ...support.structs import Floats, Indices, Part, array, struct
+from ...support.pointers import Operator
+from ...support.structs import Floats, Indices, Part, Setting, array, struct
 from .. import upgrades
 from .distribution import Distribution
 from .surrogate import count_ordered
@@ -15,6 +16,7 @@ class CMAES(Part):
     version = 3
     upgrade = staticmethod(upgrades.cmaes)
 
+    screen: Setting[Operator]  # a kernel of its own, so that the two compile side by side
     is_running: bool
     uses_surrogate: bool
     runs: int

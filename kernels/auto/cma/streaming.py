@@ -15,7 +15,7 @@ from ...support.jit import inline, kernel
 from ...support.structs import Floats, Part, Setting, array, struct
 from ..algebra import assign, count_up, sort
 from ..state import AutoState
-from . import cmaes, rechecks
+from . import cmaes, rechecks, screening
 from .distribution import adapt, transform, whiten
 from .memory import CMAES
 from .surrogate import Surrogate, find_minimum, predict, remember, share_of
@@ -56,7 +56,7 @@ def propose(s: State, stream: CMAStream, cma: CMAES, surrogate: Surrogate, auto:
     else:
         if stream.is_minimum_due:
             stream.is_minimum_due = False
-            find_minimum(surrogate, g.dim, cmaes.RADIUS * math.sqrt(g.dim), g.z[spare])
+            find_minimum(surrogate, g.dim, screening.RADIUS * math.sqrt(g.dim), g.z[spare])
         else:
             _draw(s, stream, surrogate, g.dim, g.z[spare])
         transform(g, spare)
@@ -95,7 +95,7 @@ def accept(
     if cma.done == g.offspring:
         _end_generation(s, cma, surrogate, auto)
     if cma.is_running and (cma.done == 0 or 2 * stream.unfitted >= g.offspring):
-        stream.agreement, stream.unfitted = cmaes.refit(g, surrogate), 0
+        stream.agreement, stream.unfitted = screening.refit(g, surrogate), 0
         is_of_use = stream.agreement >= 0.0 and not rechecks.is_heavy(cma, auto)
         stream.is_minimum_due = surrogate.terms > 0 and is_of_use
 
@@ -135,11 +135,12 @@ def _end_generation(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState)
         cma.value[cma.done - 1] = max(cma.value[cma.done - 1], cma.level)
     count_up(g.order, g.offspring)
     sort(g.order, g.offspring, cma.violation, cma.value)
-    is_trusted = cmaes.refit(g, surrogate) >= _TRUSTED
+    is_trusted = screening.refit(g, surrogate) >= _TRUSTED
     cma.is_running = cmaes.is_promising(s, cma, auto) and adapt(g)
     if cma.is_running and is_trusted:
         cma.uses_surrogate = True
-        cmaes.draw(s, cma, surrogate)
+        cmaes.draw(s, cma)
+        screening.lead_with_minimum(g, surrogate)
         if surrogate.terms:
             for k in range(g.offspring):
                 cma.predicted[k] = predict(surrogate, g.z[k], g.dim)

@@ -11,9 +11,8 @@ import numpy as np
 from ...engine.rows import clear
 from ...engine.state import State
 from ...support.jit import helper, inline
-from ...support.lanes import LANES
 from ...support.structs import Floats, Indices, Part, Setting, array, struct
-from ..algebra import add_multiple, assign, count_up, dot, factor, solve_lower, solve_upper, sort
+from ..algebra import add_product, assign, count_up, dot, factor, solve_lower, solve_upper, sort
 from ..state import is_usable
 
 _SURPLUS = 1.1  # points for each term
@@ -37,7 +36,9 @@ class Surrogate(Part):
     order: Setting[Indices] = array("training")
     design: Setting[Floats] = array("training", "term_width")
     normal: Setting[Floats] = array("term_width", "term_width")
+    newest: Setting[Floats] = array(_COMPARED)
     predicted: Setting[Floats] = array(_COMPARED)
+    inverse: Setting[Floats] = array("cma_dim", "cma_width")  # of sigma U
     hessian: Setting[Floats] = array("cma_width", "cma_width")
 
     def is_valid(self, s: State, rows: int) -> bool:
@@ -98,7 +99,7 @@ def predict(surrogate: Surrogate, z: Floats, n: int) -> float:
     return dot(surrogate.design[0], surrogate.coefficients)
 
 
-@inline
+@helper
 def fit(surrogate: Surrogate, n: int) -> float:
     """To the points in `local`. Returns Kendall's tau between it and the newest values."""
     count, terms = min(surrogate.added, len(surrogate.values)), 0
@@ -110,7 +111,7 @@ def fit(surrogate: Surrogate, n: int) -> float:
         terms > 0 and _set_design(surrogate, n, terms, used) and _regress(surrogate, terms, used)
     )
     surrogate.terms = terms if is_fitted else 0
-    return _kendall_tau(surrogate, n, min(count, _COMPARED)) if is_fitted else 0.0
+    return kendall_tau(surrogate, n) if is_fitted else 0.0
 
 
 @inline
@@ -132,14 +133,10 @@ def _set_design(surrogate: Surrogate, n: int, terms: int, used: int) -> bool:
 @inline
 def _regress(surrogate: Surrogate, terms: int, used: int) -> bool:
     """By the normal equations."""
-    normal, end = surrogate.normal, terms - terms % LANES + LANES
+    normal, design = surrogate.normal, surrogate.design[:used]
     for j in range(terms):
         clear(normal[j])
-    for start in range(0, terms, LANES):  # these rows stay in the cache
-        for i in range(used):
-            row = surrogate.design[i]
-            for j in range(start, min(start + LANES, terms)):
-                add_multiple(normal[j, start:end], row[j], row[start:])
+    add_product(normal, terms, design, design)
     for j in range(terms):
         normal[j, j] += _RIDGE * normal[j, j] + 1e-300
     if not factor(normal, terms):
@@ -151,14 +148,16 @@ def _regress(surrogate: Surrogate, terms: int, used: int) -> bool:
     return True
 
 
-@inline
-def _kendall_tau(surrogate: Surrogate, n: int, count: int) -> float:
-    values, total = surrogate.values, 0.0
+@helper
+def kendall_tau(surrogate: Surrogate, n: int) -> float:
+    """Between its predictions and the newest values."""
+    values, total, count = surrogate.values, 0.0, min(surrogate.added, _COMPARED)
     for a in range(count):
         row = (surrogate.added - 1 - a) % len(values)
+        surrogate.newest[a] = values[row]
         surrogate.predicted[a] = predict(surrogate, surrogate.local[row], n)
         for b in range(a):
-            other = values[(surrogate.added - 1 - b) % len(values)]
+            other = surrogate.newest[b]
             if values[row] != other:
                 agrees = (surrogate.predicted[a] < surrogate.predicted[b]) == (values[row] < other)
                 total += 1.0 if agrees else -1.0
