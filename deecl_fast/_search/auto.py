@@ -9,6 +9,7 @@ from ..kernels import generation
 from ..kernels.auto import neighbours, observation, restarts
 from ..kernels.auto.cma import cmaes, screening, streaming
 from ..kernels.auto.cma.memory import CMAES
+from ..kernels.auto.large.scope import MOST_DENSE
 from ..kernels.auto.least_squares import machine as gauss_newton
 from ..kernels.auto.least_squares.memory import Descent
 from ..kernels.auto.least_squares.multistart import Multistart
@@ -22,10 +23,10 @@ from ..kernels.auto.state import AutoState
 from ..kernels.engine.state import SINGLE_CONSTRAINTS
 from ..kernels.support.lanes import LANES, padded
 from ..kernels.variants import shrinking
+from .many_variables import adapt_to_many_variables
 from .recipes import GENERATION, INITIAL, REMEMBER, Recipe, Stage, Task, recipe_for
 
-# These bound the work for one point, and the memory of the local search at 100 MB.
-_MOST_DIRECTIONS = 2000
+# These bound the work for one point.
 _MOST_ACTIVE = 128  # bounds and constraints on which one step rests
 _MOST_SAMPLED = 100  # variables, for CMA-ES
 _MOST_TERMS = 500  # of the surrogate: a full quadratic in 30 variables
@@ -60,7 +61,7 @@ def _(method: methods.Auto, task: Task) -> Recipe:
     recipe.sizes |= _cma_sizes(task)
     recipe.room = restarts.size_for(min(budget, restarts.LONGEST_EPOCH * dim), dim)
     recipe.largest_batch = recipe.sizes["offspring"]
-    if dim <= _MOST_DIRECTIONS:
+    if dim <= MOST_DENSE:
         _add_local_search(recipe, dim)
     recipe.cycle.insert(0, Stage("test", detection.propose, detection.accept, "confirmation"))
     if task.asynchronous:
@@ -69,6 +70,7 @@ def _(method: methods.Auto, task: Task) -> Recipe:
         recipe.set(CMAES, screen=screening.screen)
     if dim <= _MOST_STEPPED and budget < cmaes.SMALL_BUDGET * dim:
         _add_plateau_search(recipe, task)
+    adapt_to_many_variables(recipe, task)
     return recipe
 
 

@@ -9,6 +9,7 @@ from ..initialization import offer_population
 from ..support.jit import inline, kernel
 from ..variants.shrinking import Epoch
 from ..variants.success_history import SuccessHistory, forget
+from .large.scope import is_long
 from .state import AutoState, can_afford
 
 _RESOLUTION = 1e-14  # relative differences of values below this are rounding
@@ -22,7 +23,8 @@ LONGEST_EPOCH = 100_000
 @inline
 def size_for(budget: int, dim: int) -> int:
     """The first size of `auto`'s population."""
-    return max(_LEAST_SIZE, min(int(0.55 * math.sqrt(budget)), 25 * dim))
+    factor = 1.0 if is_long(dim, budget) else 0.55
+    return max(_LEAST_SIZE, min(int(factor * math.sqrt(budget)), 25 * dim))
 
 
 @inline
@@ -34,6 +36,13 @@ def epoch_length(budget: int, spent: int, dim: int) -> int:
 
 @kernel
 def propose(s: State, epoch: Epoch, auto: AutoState, memory: SuccessHistory) -> bool:
+    return restart_if_due(s, epoch, auto, memory, False)
+
+
+@inline
+def restart_if_due(
+    s: State, epoch: Epoch, auto: AutoState, memory: SuccessHistory, has_ended: bool
+) -> bool:
     """A population that has outlived its epoch keeps its members, and newcomers join them."""
     spent, population = s.tally.spent, s.population
     epoch.horizon = auto.epoch_end
@@ -43,7 +52,7 @@ def propose(s: State, epoch: Epoch, auto: AutoState, memory: SuccessHistory) -> 
         or not can_afford(s, auto, _LEAST_SIZE + population.size)
     ):
         return False
-    kept = 0 if _has_collapsed(s) else population.size
+    kept = 0 if has_ended or has_collapsed(s) else population.size
     if spent >= auto.epoch_end:
         auto.epoch_length = epoch_length(auto.budget, spent, s.box.dim)
         epoch.horizon = auto.epoch_end = spent + auto.epoch_length
@@ -56,7 +65,7 @@ def propose(s: State, epoch: Epoch, auto: AutoState, memory: SuccessHistory) -> 
 
 
 @inline
-def _has_collapsed(s: State) -> bool:
+def has_collapsed(s: State) -> bool:
     """The better half are level, or nearly so and behind an earlier find.
 
     While no member is feasible, their violations are compared in place of their values.

@@ -19,6 +19,7 @@ from ...support.jit import helper, inline, kernel
 from ...support.pointers import perform
 from ...support.structs import Floats
 from ..algebra import assign, count_up, sort
+from ..large.scope import is_left_to_population
 from ..state import AutoState, can_afford
 from . import rechecks
 from .distribution import adapt, begin, transform
@@ -125,6 +126,7 @@ def _start_if_due(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState) -
         is_due, cma.until = cma.spent <= _SHARE * spent, 2**62
     else:
         is_due = _many_offspring(auto.epoch_length, dim) > 0 and cma.spent <= _AMPLE_SHARE * spent
+        is_due &= not is_left_to_population(s, auto)
         cma.until = spent + int(_LONGEST * min(auto.epoch_length, auto.budget - spent))
     has_value = s.population.violation[best_row(s.population)] < math.inf
     size = min(len(g.order), offspring_for(auto.epoch_length, dim) << min(cma.runs, 10))

@@ -8,6 +8,7 @@ from ...engine.state import State
 from ...initialization import draw_point
 from ...support.jit import helper, inline
 from .. import neighbours
+from ..large.scope import needs_limited_memory
 from ..state import AutoState, NoiseLevel, is_on_steps
 from . import bfgs
 from .memory import SQP
@@ -33,6 +34,8 @@ def start_if_due(s: State, sqp: SQP, auto: AutoState) -> bool:
         return False
     is_surrogates_turn = auto.has_known and s.progress.generations == 0
     if is_surrogates_turn or is_on_steps(s, auto) or auto.budget - s.tally.spent < 3 * dim:
+        return False
+    if needs_limited_memory(s, auto):
         return False
     copy_row(population.x, best, s.batch.x, 0)
     if not (is_new or neighbours.change_any(s, auto.local_starts)):
