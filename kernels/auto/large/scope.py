@@ -7,7 +7,7 @@ from ..state import AutoState
 _MANY = 20  # variables
 ALWAYS_DENSE = 100  # variables, up to which the local search is SQP whatever the budget
 MOST_DENSE = 2000  # SQP's memory is 100 MB there
-_DENSE_STEPS = 4  # for each variable: an epoch with fewer gradients cannot teach a dense model
+_DENSE_STEPS = 2  # for each variable: an epoch with fewer gradients cannot teach a dense model
 _LONG, _VERY_LONG = 5000, 30_000  # evaluations per variable
 
 

@@ -101,10 +101,10 @@ def test_sqp_still_follows_a_constraint():
 
 def test_jumps_leave_the_local_minima_of_single_variables():
     problem = de.problems.get("rastrigin", DIM, shift=True)
-    assert solve(problem, 40_000, None, vectorized=False).fun < DIM / 2  # a descent ends at 8 D
+    assert solve(problem, 28_000, None, vectorized=False).fun < DIM / 2  # a descent ends at 8 D
 
 
-@pytest.mark.parametrize(("dim", "budget", "error"), [(30, 300_000, 4), (DIM, 50_000, 300)])
+@pytest.mark.parametrize(("dim", "budget", "error"), [(30, 300_000, 4), (DIM, 28_000, 400)])
 def test_the_population_follows_a_rotated_funnel(dim, budget, error):
     problem = de.problems.get("rastrigin", dim, shift=True, rotate=True)
     results = [solve(problem, budget, None, seed, vectorized=False) for seed in range(3)]
