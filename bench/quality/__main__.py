@@ -6,7 +6,7 @@ from pathlib import Path
 import loky
 
 from ..pages import publish
-from . import noisy_constraints, report, stepped
+from . import large, noisy_constraints, report, stepped
 from .scores import Scorer
 
 PARTS = {
@@ -15,6 +15,7 @@ PARTS = {
     "constrained": report.with_constraints,
     "noisy-constraints": noisy_constraints.report,
     "comparison": report.comparison,
+    "large": large.report,
     "ablation": report.ablation,
 }
 
