@@ -56,7 +56,7 @@ def deferred_termination() -> Iterator[None]:
             stack.enter_context(_handling(signal.SIGINT, signal.default_int_handler, _interrupt))
             for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
                 stack.enter_context(_handling(number, signal.SIG_DFL, terminate))
-            stack.enter_context(_catching_lost_signals())
+            stack.enter_context(catching_lost_signals())
             yield
     finally:
         if received:
@@ -76,8 +76,8 @@ def _handling(number: int, usual: Any, handler: Any) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _catching_lost_signals() -> Iterator[None]:
-    """Python drops an exception that is raised in a finalizer, so ours is postponed instead."""
+def catching_lost_signals() -> Iterator[None]:
+    """Python drops an exception from a finalizer or a C callback, so ours is postponed."""
     usual = sys.unraisablehook
 
     def hook(lost: Any) -> None:

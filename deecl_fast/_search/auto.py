@@ -13,7 +13,7 @@ from ..kernels.auto.large.scope import MOST_DENSE
 from ..kernels.auto.least_squares import machine as gauss_newton
 from ..kernels.auto.least_squares.memory import Descent
 from ..kernels.auto.least_squares.multistart import Multistart
-from ..kernels.auto.noise import detection, estimation, resampling
+from ..kernels.auto.noise import detection, estimation, resampling, roughness
 from ..kernels.auto.noise.memory import Resampling
 from ..kernels.auto.plateaus import search as plateaus
 from ..kernels.auto.plateaus.turns import PlateauSearch
@@ -172,7 +172,10 @@ def _add_plateau_search(recipe: Recipe, task: Task) -> None:
 
 
 def _add_local_search(recipe: Recipe, dim: int) -> None:
-    recipe.cycle.insert(0, Stage("local", machine.propose, machine.accept, "local"))
+    recipe.cycle[:0] = [
+        Stage("roughness", roughness.propose, roughness.accept, "confirmation"),
+        Stage("local", machine.propose, machine.accept, "local"),
+    ]
     recipe.sizes |= {
         "responses": dim + 1 + SINGLE_CONSTRAINTS,
         "outputs": 1 + SINGLE_CONSTRAINTS,

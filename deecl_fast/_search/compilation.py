@@ -12,6 +12,7 @@ from typing import Any
 
 from numba import types
 
+from .._signals import catching_lost_signals
 from ..kernels.support.pointers import Function
 
 Kernel = Callable[..., Any]
@@ -70,7 +71,8 @@ def compiling(is_new: bool = True) -> Iterator[None]:
         _announce()
     gc.disable()
     try:
-        yield
+        with catching_lost_signals():  # LLVM calls back into Python
+            yield
     finally:
         _account.seconds += max(0.0, clock() - start)
         if collects_garbage:

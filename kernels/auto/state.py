@@ -41,6 +41,7 @@ class AutoState(Part):
     is_stepped: bool  # the best point has proved to lie on a plateau
     skips_infeasible: bool  # such points get no value
     has_noisy_constraints: bool  # stochastically so
+    has_rough_constraints: bool  # noisy, but alike at each repeat
     constraint_noise: Floats = array(SINGLE_CONSTRAINTS)  # standard deviations
     constraint_minima: Floats = array(SINGLE_CONSTRAINTS)  # the least seen, and at most 0
     local_spent: int  # by all local searches
@@ -69,6 +70,12 @@ def is_usable(s: State, row: int) -> bool:
 @inline
 def note_repeat(auto: AutoState, value: float, again: float) -> None:
     auto.is_stochastic |= ROUNDOFF * abs(value) < abs(again - value) < math.inf
+
+
+@inline
+def has_blurred_models(auto: AutoState) -> bool:
+    """Whether noise calls for wide differences, and so makes a local search's models inexact."""
+    return auto.is_stochastic or auto.has_rough_constraints
 
 
 @inline

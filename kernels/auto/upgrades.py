@@ -89,7 +89,8 @@ def auto_state(version: int, fields: Fields) -> Fields | None:
         version, fields = 2, _renamed(fields, _AUTO_STATE_1)
     if version == 2:
         version, fields = 3, fields | {"is_stepped": False}
-    exact = {"has_noisy_constraints": False, "constraint_noise": np.zeros(0)}
+    exact: Fields = {"has_noisy_constraints": False, "has_rough_constraints": False}
+    exact["constraint_noise"] = np.zeros(0)
     return fields | exact if version == 3 else None
 
 

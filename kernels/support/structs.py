@@ -98,9 +98,11 @@ class Struct(ctypes.Structure):
     def memory(self, prefix: str = "") -> Iterator[tuple[str, "Struct", str]]:
         """The dotted name, the owner and the name of each field that is not a setting."""
         for name in self.members:
+            if name in self.settings:
+                continue
             if isinstance(value := getattr(self, name), Struct):
                 yield from value.memory(f"{prefix}{name}.")
-            elif name not in self.settings:
+            else:
                 yield prefix + name, self, name
 
     def neighbour(self, kind: type[_S], offset: int) -> _S:

@@ -10,6 +10,7 @@ from ..support import assert_same
 
 BOX = [(-5.0, 5.0)] * 4
 SEEDS = range(10)
+LOADS = np.array([61.0, 37, 19, 7, 1])
 
 
 def sphere(x):
@@ -51,6 +52,11 @@ class Noisy:
 
 def solve(fun, seed, max_evals=500, **options):
     return de.minimize(fun, BOX, method="auto", max_evals=max_evals, seed=seed, **options)
+
+
+def cantilever(x, inexact):
+    """Its weight, and its deflection over the limit, which is steep towards thin sections."""
+    return de.Outcome(0.0624 * x.sum(), [inexact((LOADS / x**3).sum() - 1, x)])
 
 
 def solve_asynchronously(fun, seed, max_evals=500):
@@ -129,7 +135,8 @@ def test_noise_shows_in_a_constraint_that_is_cut_off_at_zero():
 
 def test_exact_constraints_are_only_tested_for_noise():
     result = solve(Noisy("plane", 0, 0.0), 0)
-    assert result.nfev_by_phase["confirmation"] <= 3 and "noisy" not in result.message
+    assert result.nfev_by_phase["confirmation"] <= 3 + 7  # repeats, and one line
+    assert "noisy" not in result.message
 
 
 def growing(seed, share, offset=0.0):
@@ -159,3 +166,20 @@ def test_saving_and_loading_within_batches_changes_nothing(make, tmp_path):
             optimizer.save(file)
             optimizer = de.Optimizer.load(file)
     assert_same(optimizer.result(), solve(make(), 0, 120))
+
+
+@pytest.mark.parametrize(
+    ("inexact", "budget"),
+    [
+        (lambda g, x: g, 200),
+        (lambda g, x: round(g, 4), 500),
+        (lambda g, x: g + 1e-5 * np.random.default_rng(x.view(np.uint64)).normal(), 500),
+    ],
+    ids=["exact", "rounded", "rough"],
+)
+def test_a_steep_constraint_that_repeats_exactly_is_followed_to_the_optimum(inexact, budget):
+    lightest = 0.0624 * (LOADS**0.25).sum() ** (4 / 3)
+    options = {"args": (inexact,), "method": "auto", "max_evals": budget}
+    results = [de.minimize(cantilever, [(1, 20)] * 5, seed=seed, **options) for seed in SEEDS]
+    assert sum(result.fun < 1.001 * lightest for result in results) >= 9
+    assert all(result.success and "noisy" not in result.message for result in results)

@@ -1,6 +1,8 @@
 """Compilation is announced once, shared among processes, and never counted as a run's time."""
 
+import ctypes
 import io
+import signal
 import sys
 import time
 
@@ -47,6 +49,12 @@ def test_it_does_not_count_against_max_time():
 
     result = de.minimize(sphere, [(0, 1)], max_evals=500, max_time=1, callback=compile_at_length)
     assert result.status == de.Status.MAX_EVALS
+
+
+def test_ctrl_c_in_a_callback_of_llvm_is_not_lost():
+    callback = ctypes.CFUNCTYPE(None)(lambda: signal.default_int_handler(signal.SIGINT, None))
+    with pytest.raises(KeyboardInterrupt), compilation.compiling(is_new=False):
+        callback()
 
 
 def test_nothing_is_left_to_compile_within_a_time_out(monkeypatch):

@@ -18,7 +18,7 @@ from .constraints import add_repeat, count_levels, update_noise
 from .memory import Resampling
 
 _BRIEF = 100  # evaluations, within which a second test would show nothing new
-_AMPLE = 50  # evaluations: a smaller budget puts off the test of the constraints
+AMPLE = 50  # evaluations: a smaller budget puts off the test of the constraints
 _FEWEST, _MOST = 4, 30  # further repeats, to measure the constraints' noise ...
 _SHARE = 0.003  # ... and between those, their share of the budget
 
@@ -97,7 +97,7 @@ def _is_first_due(s: State, race: Resampling, auto: AutoState) -> bool:
     if race.tested_at or is_on_steps(s, auto):
         return False
     if s.batch.constraint_count:
-        return s.progress.generations > 0 or auto.budget >= _AMPLE
+        return s.progress.generations > 0 or auto.budget >= AMPLE
     is_known = auto.is_stochastic or 0.0 < auto.noise.relative < ROUNDOFF
     is_time = s.progress.generations > 0 or not has_real_variable(s)
     return is_time and race.leader_count > 0 and not is_known

@@ -9,7 +9,7 @@ from ...support.jit import helper
 from ...support.lanes import LANES, fma
 from ...support.memory import load, store
 from ..algebra import add_multiple, assign, dot
-from ..state import AutoState
+from ..state import AutoState, has_blurred_models
 from .memory import SQP, expected_error, is_restoring, locate, noise_margin, set_limits
 from .projection import project
 from .stencil import derivatives, list_points
@@ -30,13 +30,15 @@ def begin(s: State, sqp: SQP, auto: AutoState, gain: float, is_central: bool) ->
     stencil, error = sqp.stencil, expected_error(s, sqp, auto)
     stencil.narrowings = 0
     stencil.is_central = is_central or gain < _CLEAR_GAIN * error
-    blur = _blur(s, sqp, auto) if auto.has_noisy_constraints else 0.0
+    blur = _blur(s, sqp, auto)
     if sqp.is_reset:
         relative = max(sqp.noise.relative, blur)
         stencil.spacing = clip(_RESET_SPACING * relative ** (1 / 3), 2.0 * _SPACING, 0.2)
     else:
         # On a constraint no curvature is read, and a wide stencil would be far from the iterate.
-        is_wide = stencil.is_central and not (auto.is_stochastic and sqp.has_active_constraint)
+        is_wide = stencil.is_central and not (
+            has_blurred_models(auto) and sqp.has_active_constraint
+        )
         least = (_CENTRAL_SPACING if is_wide else _FORWARD_SPACING) * math.sqrt(error)
         share = clip(_BLURRED_SPACING * blur, _SPACING, _WIDEST_SPACING)
         stencil.spacing = max(share * math.sqrt(gain), least, 1e-150)

@@ -41,7 +41,7 @@ from ...support.jit import helper, inline, kernel
 from ...support.structs import Floats
 from ..noise import estimation
 from ..plateaus.turns import plateau_width
-from ..state import ROUNDOFF, AutoState, can_afford, is_usable, note_repeat
+from ..state import ROUNDOFF, AutoState, can_afford, has_blurred_models, is_usable, note_repeat
 from . import bfgs, differences, starts, steps
 from .line_search import continue_line
 from .memory import (
@@ -209,7 +209,8 @@ def _after_stencil(s: State, sqp: SQP, auto: AutoState) -> int:
     stencil = sqp.stencil
     if retry_failed(stencil):
         return DIFFERENTIATE
-    if auto.is_stochastic and not sqp.is_reset and steps.find_crossed_equalities(s, sqp, auto):
+    may_have_crossed = has_blurred_models(auto) and not sqp.is_reset
+    if may_have_crossed and steps.find_crossed_equalities(s, sqp, auto):
         differences.place_stencil(s, sqp, auto)
         return DIFFERENTIATE
     has_gaps = differences.update_jacobian(s, sqp)

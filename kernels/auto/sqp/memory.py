@@ -113,8 +113,8 @@ def expected_error(s: State, sqp: SQP, auto: AutoState) -> float:
 def constraint_error(s: State, sqp: SQP, auto: AutoState) -> float:
     """What the noise of the active constraints adds to the Lagrangian."""
     error, first = 0.0, s.box.dim + 1
-    if auto.has_noisy_constraints:
-        for i in range(first, sqp.rows):
+    for i in range(first, sqp.rows):
+        if auto.constraint_noise[i - first] > 0.0:
             error += abs(sqp.multipliers[i]) * auto.constraint_noise[i - first]
     return error
 

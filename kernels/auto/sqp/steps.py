@@ -6,7 +6,7 @@ from ...engine.state import State
 from ...support.jit import helper, inline
 from ...support.structs import Floats
 from ..algebra import assign, dot
-from ..state import AutoState
+from ..state import AutoState, has_blurred_models
 from .line_search import begin_line, note_value
 from .memory import SQP, is_restoring, locate, noise_margin, set_limits
 from .projection import project
@@ -15,6 +15,7 @@ _PENALTY = 1.5  # a violation's weight over its Lagrange multiplier
 _RELAXATIONS, _RELAXATION = 6, 0.3
 _ADJUSTMENTS = 2  # of one trial, at most ...
 _MANY_ADJUSTMENTS = 5  # ... or if it gets no value until it is feasible, or the models are noisy
+_OVERSHOOT = 3.0  # times all that is known of a constraint's size
 _SHORTENING = 0.8
 _INSIDE = 0.1  # of a violation: how far past the constraint a correction aims
 
@@ -93,10 +94,22 @@ def put_trial(s: State, sqp: SQP) -> None:
 
 @helper
 def note_trial(s: State, sqp: SQP, auto: AutoState) -> None:
-    if note_value(sqp.line, merit(s, sqp, auto, sqp.trial)):
+    value = math.inf if _has_overshot(s, sqp, auto) else merit(s, sqp, auto, sqp.trial)
+    if note_value(sqp.line, value):
         assign(sqp.best_step, 1.0, sqp.trial_step)
         for i in range(sqp.rows):
             sqp.best_trial[i] = sqp.trial[i]
+
+
+@inline
+def _has_overshot(s: State, sqp: SQP, auto: AutoState) -> bool:
+    """Whether the trial is far outside a constraint that the merit does not yet weigh."""
+    for i in range(s.box.dim + 1, sqp.rows):
+        depth = -auto.constraint_minima[i - s.box.dim - 1]
+        scale = depth + abs(sqp.iterate[i]) + abs(dot(sqp.jacobian[i], sqp.trial_step))
+        if sqp.penalties[i] == 0.0 and sqp.trial[i] > _OVERSHOOT * scale:
+            return True
+    return False
 
 
 @helper
@@ -152,7 +165,7 @@ def correct(s: State, sqp: SQP, auto: AutoState) -> bool:
     now, before = violation(s, sqp, trial), sqp.last_violation
     sqp.last_violation = now
     is_partial = sqp.line.length < 1.0 and violation(s, sqp, sqp.iterate) > 0.0
-    most = _MANY_ADJUSTMENTS if auto.skips_infeasible or auto.is_stochastic else _ADJUSTMENTS
+    most = _MANY_ADJUSTMENTS if auto.skips_infeasible or has_blurred_models(auto) else _ADJUSTMENTS
     if is_partial or sqp.trial_adjustments >= most or not 0.0 < now < 0.5 * before:
         return False
     for attempt in range(3):
