@@ -59,11 +59,17 @@ def choose_scale(axis: Axis, set_scale: Callable[[str], None], values: Floats) -
     positive = finite[finite > 0]
     is_positive = len(positive) > 0.99 * len(finite) and finite.min() >= 0
     decades = np.ptp(np.log10(positive)) if is_positive else 0
-    if decades >= 1 and np.median(finite) < finite.max() / 4:
+    if decades >= 1 and np.median(finite) < _between_middles(positive):
         set_scale("log")
         _tick_log(axis, decades)
     else:
         tick_linear(axis)
+
+
+def _between_middles(values: Floats) -> float:
+    """Half way from the middle of their logarithmic axis to that of their linear one."""
+    low, high = float(values.min()), float(values.max())
+    return math.sqrt(low) * math.sqrt(high) / 2 + low / 4 + high / 4
 
 
 def _tick_log(axis: Axis, decades: float) -> None:

@@ -31,7 +31,10 @@ def labels_shown(axis):
 @pytest.mark.parametrize("value_range", [(2, 30), (1e-250, 1e90)])
 def test_tick_labels_are_true_and_apart(value_range):
     variables = [de.Real(*ends, log=True) for ends in [value_range, *LOG_RANGES]] + LINEAR_RANGES
-    figure = de.minimize(lambda x: x[0], variables, max_evals=200, seed=1, log=True).plot()
+    spread = [np.geomspace(*ends, 102) for ends in [value_range, *LOG_RANGES]]
+    spread += [np.linspace(*ends, 102) for ends in LINEAR_RANGES]
+    points = np.transpose(spread)[1:-1]
+    figure = de.minimize(lambda x: x[0], variables, x0=points, max_evals=100, log=True).plot()
     figure.draw_without_rendering()
     assert [axes.get_xscale() for axes in figure.axes[-7:]] == ["log"] * 4 + ["linear"] * 3
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
