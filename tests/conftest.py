@@ -20,6 +20,11 @@ for package in (de, de.kernels):
     compileall.compile_dir(package.__path__[0], quiet=2)
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest go first, or one worker would be left with them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_docs.py")
+
+
 def pytest_collection_finish():
     """Each full collection of garbage would otherwise go through all that has been imported."""
     gc.freeze()

@@ -47,7 +47,8 @@ def test_known_points_keep_their_constraints(form, tmp_path):
         "table": rows.assign(constraint_kind="linear"),
         "pair": (points, [*map(named, points)]),
     }
-    assert solve(named, known=known[form], max_evals=1).fun == first.fun > rows.value.min()
+    again = solve(named, known=known[form], x0=[5] * 4, max_evals=1)
+    assert again.fun == first.fun > rows.value.min()
 
 
 def test_a_feasible_point_needs_all_the_names():

@@ -146,7 +146,11 @@ def test_a_polish_leaves_the_errors_their_share():
     np.testing.assert_allclose(result.covariance, COVARIANCE, rtol=1e-2)
 
 
-@pytest.mark.parametrize("way", [{}, {"workers": map}, {"asynchronous": True}, {"sigma": 1 + T}])
+# Such a run takes another course if its whole first population is infeasible.
+ASYNCHRONOUS = {"asynchronous": True, "x0": [[3, 3, 0], [1, 1, 0]]}
+
+
+@pytest.mark.parametrize("way", [{}, {"workers": map}, ASYNCHRONOUS, {"sigma": 1 + T}])
 def test_residuals_without_data_are_as_good_as_data(way):
     options = {"max_evals": 150, "constraints": LinearConstraint([1, 1, 0], ub=4), **way}
     expected = fit(**options)

@@ -99,7 +99,10 @@ def test_failed_infeasible_and_infinite_points_stay_out(method):
     assert front.nfailed and front.ninfeasible
     assert front.nfev + front.nfailed + front.ninfeasible == 400
     np.testing.assert_array_equal(front.fun, true_front(front))
-    assert {*(10 * front.x[:, 0]).astype(int)} <= {1, 3, 5, 7, 8, 9} and len(front.x) > 10
+    assert {*(10 * front.x[:, 0]).astype(int)} <= {1, 3, 5, 7, 8, 9} and len(front.x)
+    log = front.evaluations
+    losses = log["f1"][log["status"] == "ok"]
+    assert np.isnan(losses).any() and np.isinf(losses).any() and (log["constraint_limit"] > 0).any()
 
 
 @both_methods

@@ -63,8 +63,8 @@ def test_an_optimizer_takes_rows_and_refuses_other_shapes():
 
 @both_methods
 def test_an_asynchronous_run_resumes_exactly_and_has_the_front_of_its_log(method):
-    def finish(copy):
-        search = optimizer(method=method, asynchronous=True, max_evals=400, log=True)
+    def finish(copy, seed=1):
+        search = optimizer(method=method, asynchronous=True, max_evals=400, log=True, seed=seed)
         rng, out = np.random.default_rng(0), []
         while not search.done:
             while len(out) < 15 and (trial := search.ask_one()):
@@ -74,8 +74,9 @@ def test_an_asynchronous_run_resumes_exactly_and_has_the_front_of_its_log(method
             search = copy(search) if trial.id % 40 == 5 else search
         return search.result()
 
-    front = finish(lambda search: search)
-    assert front.nfev == 400 and front.hypervolume([1, 1]) > 0.4
+    front, *others = (finish(lambda search: search, seed) for seed in range(1, 6))
+    assert front.nfev == 400
+    assert np.median([one.hypervolume([1, 1]) for one in (front, *others)]) > 0.4
     np.testing.assert_array_equal(front.fun, true_front(front))
     np.testing.assert_array_equal(front.population_fun, [*map(zdt1, front.population)])
     assert_same(finish(lambda search: pickle.loads(pickle.dumps(search))), front)

@@ -159,7 +159,7 @@ def replay(path, optimizer):
 
 def uneven(x):
     time.sleep(abs(x[1] * 1e3) % 1 / 500)
-    if x[0] > 4:
+    if x[3] * 1e9 % 1 > 0.9:  # a tenth of the points, wherever the search goes
         raise ArithmeticError
     return de.Outcome(sphere(x), [1 - x[2]])
 
