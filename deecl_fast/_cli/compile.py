@@ -1,4 +1,8 @@
-"""`deecl-fast compile`: fill the cache of kernels, as in a container's build or on a login node."""
+"""`deecl-fast compile`: fill the cache of kernels, as in a container's build or on a login node.
+
+It takes a minute or two, and prints the folders that it fills. NUMBA_CACHE_DIR chooses another.
+The kernels suit this type of processor only, unless NUMBA_CPU_NAME names another.
+"""
 
 import argparse
 import importlib
