@@ -30,8 +30,8 @@ FIRST_CALLS = {
 SMALL_SOLVES = {  # the method, the variables and the evaluations
     "`deecl`, D = 5, 1,000 evaluations": ("deecl", 5, 1000),
     "the same with one evaluation": ("deecl", 5, 1),
-    "`auto` with its surrogate, D = 10, 500 evaluations": ("auto", 10, 500),
-    "the same with 2,000 evaluations": ("auto", 10, 2000),
+    "`auto`, D = 10, 500 evaluations": ("auto", 10, 500),
+    "the same with 2,000, where its surrogate works": ("auto", 10, 2000),
 }
 
 
