@@ -213,8 +213,7 @@ class Search:
         x, values, size = population.x[:, : space.dim], population.value, population.size
         fun, evaluations = float(values[-1]), tally.evaluations.tolist()
         violation = 0.0 if math.isnan(fun) else float(population.violation[-1])
-        best = x[-1].copy() if space.is_plain else self.best_point(state)
-        infos = self.metadata.infos
+        best, infos = self.best_point(state), self.metadata.infos
         least, missed = self.metadata.least_violation or (0.0, [])
         result = Result(
             x=best,

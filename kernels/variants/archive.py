@@ -21,8 +21,7 @@ class Archive(Part):
 def choose_near_best(s: State, parents: Parents, archive: Archive) -> None:
     """For current-to-pbest/1: r2 may also be from the archive."""
     drawn, population, size = parents.drawn, s.population, s.population.size
-    leaders = min(size, max(2, int(archive.best_share * size + 0.5)))
-    find_best(population, size, leaders)
+    leaders = find_leaders(s, archive)
     streams = fill_indices(open_streams(s.random), drawn[BEST], size, leaders)
     streams = fill_indices(streams, drawn[R1], size, size - 1)
     fill_indices(streams, drawn[R2], size, size + population.archived - 2)
@@ -31,6 +30,15 @@ def choose_near_best(s: State, parents: Parents, archive: Archive) -> None:
     skip_taken(drawn, size, R2)
     for i in range(size):
         drawn[R2, i] += population.room - size if drawn[R2, i] >= size else 0
+
+
+@inline
+def find_leaders(s: State, archive: Archive) -> int:
+    """Put the best share p of the members first in their order. Returns how many those are."""
+    size = s.population.size
+    leaders = min(size, max(2, int(archive.best_share * size + 0.5)))
+    find_best(s.population, size, leaders)
+    return leaders
 
 
 @inline

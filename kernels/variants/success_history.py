@@ -3,6 +3,7 @@
 import math
 
 from ..adaptation import CauchyF, try_f
+from ..bounds import clip
 from ..engine.ranking import beats
 from ..engine.rng import fill_indices, open_streams, try_normal
 from ..engine.state import State
@@ -49,7 +50,7 @@ def draw(s: State, memory: SuccessHistory, rule: CauchyF) -> None:
     i = 0
     while i < size:
         mean, (deviation, is_valid) = memory.cr[slots[i]], try_normal(s.random)
-        cr[i] = 0.0 if mean == _TERMINAL else min(max(mean + _CR_SCALE * deviation, 0.0), 1.0)
+        cr[i] = 0.0 if mean == _TERMINAL else clip(mean + _CR_SCALE * deviation, 0.0, 1.0)
         i += 1 if is_valid else 0
     i = 0
     while i < size:

@@ -18,7 +18,7 @@ from ...support.structs import Floats, Indices, Part, array, struct
 from ...variants.shrinking import Epoch
 from ..algebra import assign
 from ..noise import estimation
-from ..state import AutoState, NoiseLevel, can_afford, note_repeat
+from ..state import AutoState, NoiseLevel, can_afford
 from .secants import Secants, add_pair, apply_inverse
 from .turns import (
     LBFGS,
@@ -34,7 +34,7 @@ from .turns import (
 
 LARGEST_BATCH = 128
 _ESTIMATE_NOISE, _DIFFERENTIATE, _SEARCH_LINE = range(3)
-_WIDENINGS, _RETRIES = 2, 3  # at most
+_RETRIES = 3  # at most
 _RETRY_OFFSET = -0.7  # over that of the point that failed
 _SPACING = 10.0  # over the root of the error over the curvature
 _LEAST_SPACING, _MOST_SPACING = 1e-11, 0.02
@@ -124,26 +124,14 @@ def _continue_turn(s: State, search: LimitedMemory, auto: AutoState) -> int:
     """There are none at its end."""
     if search.state == _SEARCH_LINE:
         return _put_series(s, search) if _choose_series(search) else 0
-    if search.state == _ESTIMATE_NOISE and not _estimate_noise(search, auto):
-        return estimation.put_line(s, search.noise_line, search.origin.x[0])
+    line = search.noise_line
+    if search.state == _ESTIMATE_NOISE and not estimation.read_line(line, search.noise, auto):
+        return estimation.put_line(s, line, search.origin.x[0])
     rows = _put_differences(s, search)
     if rows:
         return rows
     _update_model(s, search)
     return _put_series(s, search) if _find_direction(s, search) else 0
-
-
-@inline
-def _estimate_noise(search: LimitedMemory, auto: AutoState) -> bool:
-    """Returns False if it takes a wider line."""
-    line = search.noise_line
-    note_repeat(auto, line.values[0], line.values[estimation.POINTS - 1])
-    if not estimation.estimate(line, search.noise) and line.widenings < _WIDENINGS:
-        line.widenings += 1
-        return False
-    if auto.noise.relative == 0.0:
-        auto.noise.absolute, auto.noise.relative = search.noise.absolute, search.noise.relative
-    return True
 
 
 @helper

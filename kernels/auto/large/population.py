@@ -8,14 +8,14 @@ own. This and the rule for F are from L-SRTDE (Stanovov and Semenkin 2024). CR i
 import math
 
 from ...bounds import clip
-from ...engine.ranking import beats, better, find_best
+from ...engine.ranking import beats, better
 from ...engine.rng import fill_indices, open_streams, reserve, to_two_units, word_at
 from ...engine.rows import place
 from ...engine.state import State
 from ...parents import BEST, R1, R2, R3, TARGET, Parents
 from ...support.jit import inline, kernel
 from ...support.structs import Part, struct
-from ...variants.archive import Archive
+from ...variants.archive import Archive, find_leaders
 from ...variants.success_history import SuccessHistory, learn
 
 _LEAST_F, _F_RANGE, _F_STEEPNESS = 0.4, 0.25, 5.0
@@ -57,8 +57,7 @@ def _triangular(s: State) -> float:
 def choose_parents(s: State, parents: Parents, archive: Archive) -> None:
     """For current-to-pbest/1. r1 is the better of two, so differences tend to point downhill."""
     drawn, population, size = parents.drawn, s.population, s.population.size
-    leaders = min(size, max(2, int(archive.best_share * size + 0.5)))
-    find_best(population, size, leaders)
+    leaders = find_leaders(s, archive)
     streams = fill_indices(open_streams(s.random), drawn[BEST], size, leaders)
     streams = fill_indices(streams, drawn[R1], size, size)
     streams = fill_indices(streams, drawn[R3], size, size)

@@ -9,11 +9,12 @@ from ...engine.state import State
 from ...initialization import draw_point
 from ...support.jit import helper
 from ...support.structs import Floats, Struct, array, struct
-from ..state import NoiseLevel
+from ..state import AutoState, NoiseLevel, note_repeat
 
 POINTS = 7  # the last repeats the first
 _FIRST_SPACING = 1e-6  # as a share of the way to a random point
 _WIDENING = 100.0
+WIDENINGS = 2  # at most
 _ORDER = 3
 
 
@@ -44,6 +45,18 @@ def put_near(s: State, origin: Floats, row: int, share: float) -> None:
         if not s.box.integer[j]:
             x += share * s.batch.x[0, j] - share * origin[j]
         s.batch.x[row, j] = clip(x, s.box.low[j], s.box.high[j])
+
+
+@helper
+def read_line(line: NoiseLine, noise: NoiseLevel, auto: AutoState) -> bool:
+    """Returns False if it takes a wider line. The first level found becomes the run's."""
+    note_repeat(auto, line.values[0], line.values[POINTS - 1])
+    if not estimate(line, noise) and line.widenings < WIDENINGS:
+        line.widenings += 1
+        return False
+    if auto.noise.relative == 0.0:
+        auto.noise.absolute, auto.noise.relative = noise.absolute, noise.relative
+    return True
 
 
 @helper

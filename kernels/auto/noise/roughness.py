@@ -15,9 +15,8 @@ from ...support.structs import Bytes, Floats, Part, Setting, array, struct
 from ..plateaus.turns import has_real_variable
 from ..state import AutoState, NoiseLevel, can_afford
 from .detection import AMPLE
-from .estimation import POINTS, NoiseLine, estimate, put_line
+from .estimation import POINTS, WIDENINGS, NoiseLine, estimate, put_line
 
-_WIDENINGS = 2  # at most
 _ROUNDING = 1e-7  # of the change along the shortest line: a lower level is that of doubles
 _TRUNCATION = 1e-3  # the same for a wider line, on which a smooth constraint bends
 
@@ -50,7 +49,7 @@ def propose(s: State, roughness: Roughness, auto: AutoState) -> bool:
     population, line = s.population, roughness.line
     if s.progress.step > 0:
         line.widenings += 1
-        is_due = not _measure(s, roughness, auto) and line.widenings <= _WIDENINGS
+        is_due = not _measure(s, roughness, auto) and line.widenings <= WIDENINGS
     else:
         is_due = not roughness.has_begun and _may_be_rough(s, auto)
     if not (is_due and can_afford(s, auto, POINTS)):

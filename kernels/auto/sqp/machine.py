@@ -41,7 +41,7 @@ from ...support.jit import helper, inline, kernel
 from ...support.structs import Floats
 from ..noise import estimation
 from ..plateaus.turns import plateau_width
-from ..state import ROUNDOFF, AutoState, can_afford, has_blurred_models, is_usable, note_repeat
+from ..state import ROUNDOFF, AutoState, can_afford, has_blurred_models, is_usable
 from . import bfgs, differences, starts, steps
 from .line_search import continue_line
 from .memory import (
@@ -60,7 +60,7 @@ from .memory import (
 )
 from .stencil import retry_failed
 
-_START_RETRIES = _WIDENINGS = _NARROWINGS = 2  # at most
+_START_RETRIES = _NARROWINGS = 2  # at most
 _NARROWING = 0.3
 _NUDGE = 1e-12  # a share of the way across the box
 _CONVERGED = 100.0  # times the rounding error: a step that promises less is not worth trying
@@ -191,13 +191,8 @@ def _after_plateau_test(s: State, sqp: SQP, auto: AutoState) -> int:
 
 @helper
 def _after_noise_line(s: State, sqp: SQP, auto: AutoState) -> int:
-    line = sqp.noise_line
-    note_repeat(auto, line.values[0], line.values[estimation.POINTS - 1])
-    if not estimation.estimate(line, sqp.noise) and line.widenings < _WIDENINGS:
-        line.widenings += 1
+    if not estimation.read_line(sqp.noise_line, sqp.noise, auto):
         return ESTIMATE_NOISE
-    if auto.noise.relative == 0.0:
-        auto.noise.absolute, auto.noise.relative = sqp.noise.absolute, sqp.noise.relative
     if starts.is_too_noisy(s, sqp.noise):
         return END
     differences.begin(s, sqp, auto, sqp.recent_gain, is_central=True)
