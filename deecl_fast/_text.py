@@ -26,6 +26,10 @@ def printable(text: str, escapes: str = "backslashreplace") -> str:
     return text.encode(output, escapes).decode(output)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def html_table(rows: Iterable[Sequence[str]]) -> str:
     """Each row is a heading and its cells. The last of them fills the width."""
     rows = list(rows)

@@ -21,6 +21,7 @@ from .._search.outputs import Outputs
 from .._storage.printed import MissingColumn, PrintedTable, contents, locate
 from .._storage.rows import TableError
 from .._storage.tables import Column
+from .._text import counted
 from ..kernels.support.structs import Floats
 from .curves import interpolate, parse_abscissae
 from .output import Output, ends_in_table, parse_line
@@ -167,7 +168,7 @@ def _whole(chunks: Iterable[Floats], outputs: Outputs) -> tuple[float, ...]:
 
 def _require_count(subject: str, count: int, outputs: Outputs) -> None:
     """A fit has no room for constraints, as a prediction too many would pass for one."""
-    found = f"{subject} {count:,} number{'s' * (count != 1)}"
+    found = f"{subject} {counted(count, 'number')}"
     if outputs.sized:  # a fit without data, which is yet to learn how many to expect
         if count > _MOST_RESIDUALS:
             raise ValueError(f"{found}, and {_MOST_RESIDUALS:,} residuals are the most")

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._plots.curves import Convergence, Ecdf, convergence_figure, ecdf_figure
 from .._plots.ranks import rank_figure
+from .._text import counted
 from ..kernels.support.structs import Floats
 from . import analysis, tables, targets
 from .records import StudyData, errors_at
@@ -55,7 +56,7 @@ def _ecdf(group: StudyData, count: int) -> Ecdf:
     last = max(problem["max_evals"] / problem["dim"] for problem in group.problems.values())
     budgets = np.geomspace(min(1.0, last / 10), last, _POINTS)
     shares = {m: targets.distribution(group, m, count, budgets) for m in group.methods}
-    return Ecdf(budgets, shares, tables.counted(len(group.problems), "problem"))
+    return Ecdf(budgets, shares, counted(len(group.problems), "problem"))
 
 
 def ranks(data: StudyData) -> "Figure":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from .. import _checks
-from .._text import printable
+from .._text import counted, printable
 from ..kernels.support.structs import Floats
 from . import analysis, store, tables, targets
 from .markup import FORMATS
@@ -153,7 +153,7 @@ class Study:
 
     def __repr__(self) -> str:
         parts = {"problem": self.problems, "method": self.methods, "run": self.runs}
-        counts = ", ".join(tables.counted(len(items), noun) for noun, items in parts.items())
+        counts = ", ".join(counted(len(items), noun) for noun, items in parts.items())
         return f"<Study of {counts}, {len(self.failures):,} failed>"
 
     def _repr_markdown_(self) -> str:

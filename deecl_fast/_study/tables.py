@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Iterable
 
 from .._checks import listed
+from .._text import counted
 from ..kernels.support.structs import Floats
 from . import analysis, targets
 from .analysis import ALPHA, Comparison, Summary
@@ -172,10 +173,6 @@ def rank_title(ranking: analysis.Ranking) -> str:
 
 def target_range(pursued: Floats) -> str:
     return f"{counted(len(pursued), 'error target')} from {pursued[0]:.3g} to {pursued[-1]:.3g}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _left_out(data: StudyData, kept: Iterable[str], reason: str) -> list[str]:
