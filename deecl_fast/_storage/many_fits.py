@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import warn
 from .._search.fits.many import Indices
 from .._version import __version__
 from ..kernels.support.structs import Floats
 from . import container, files
 from .checkpoint import require_same
 from .container import CheckpointError, Record
-from .saver import reporting
+from .saver import reporting, warn_of_failed_save
 
 _SYNC_INTERVAL = 1.0  # seconds
 
@@ -86,8 +85,7 @@ class FitsFile:
                 self._write_snapshot()
         except OSError as error:
             if seal is not None:
-                message = f"checkpoint {str(self._path)!r} stays at its last good save: {error}"
-                warn(message, RuntimeWarning)
+                warn_of_failed_save(self._path, error)
         finally:
             self._synced_at = perf_counter() if sync else self._synced_at
 

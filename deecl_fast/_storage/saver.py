@@ -69,8 +69,7 @@ class Saver:
         except OSError as error:
             if not self._warned:
                 self._warned = True
-                message = f"checkpoint {str(self._path)!r} stays at its last good save: {error}"
-                warn(message, RuntimeWarning)
+                warn_of_failed_save(self._path, error)
         end = perf_counter()
         self._due = end + max(_INTERVAL, _COST_RATIO * (end - start))
         return not self._warned
@@ -137,6 +136,10 @@ class Saver:
             return None
         keys = {*map(key_of, search.points[rows])} if search.metadata.infos else ()
         return merge(arrivals(search, rows), metadata.capture(search.metadata, keys), recalls)
+
+
+def warn_of_failed_save(path: Path, error: OSError) -> None:
+    warn(f"checkpoint {str(path)!r} stays at its last good save: {error}", RuntimeWarning)
 
 
 @contextlib.contextmanager

@@ -71,12 +71,12 @@ class MapPool(Pool):
         super().close(abandon)
 
     def _call(self, items: Any) -> None:
-        start = perf_counter()
+        start, apply = perf_counter(), functools.partial(_apply, self._task, self._payload)
         try:
-            values = self._map(functools.partial(_apply, self._task, self._payload), items.copy())
+            values = self._map(apply, items.copy())
         except Missing:
             self._payload.enclose()
-            values = self._map(functools.partial(_apply, self._task, self._payload), items.copy())
+            values = self._map(apply, items.copy())
         self._is_eager, self._longest_wait = isinstance(values, Sized), perf_counter() - start
         if not np.iterable(values):
             raise RuntimeError(_BAD_MAP.format(describe(values)))
