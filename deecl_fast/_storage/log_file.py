@@ -14,7 +14,7 @@ from typing import Any
 
 from . import columns, files, text
 from .columns import Row
-from .tables import Table
+from .tables import Table, log_table
 
 _BLOCK = 50  # rows that go to a spare file at a time
 
@@ -23,7 +23,7 @@ def read(path: Path) -> Table | None:
     """None if there is nothing in it."""
     if not path.exists() or not path.stat().st_size:
         return None
-    return Table(path, [[name] for name in columns.LEADING + columns.TRAILING], math.inf)
+    return log_table(path, math.inf)
 
 
 def stamp(path: Path) -> tuple[int, int] | None:

@@ -19,9 +19,7 @@ from .columns import DIRECTION
 from .log_account import Account
 from .records import RecordFormat
 from .rows import TableError, blaming
-from .tables import Block, Table, find, folded
-
-_OWN_COLUMNS = columns.LEADING + columns.TRAILING
+from .tables import MOST_BYTES, Block, Table, find, folded, log_table
 
 
 class LogReader:
@@ -50,10 +48,10 @@ def _read_own(stored: Any, textual: Collection[str]) -> LoggedRun:
     return _as_run(run.columns, is_own | ~(ids >= account.first_id), run.objectives)
 
 
-def read(path: Path, textual: Collection[str] = (), *most_bytes: float) -> LoggedRun:
+def read(path: Path, textual: Collection[str] = (), most_bytes: float = MOST_BYTES) -> LoggedRun:
     """The `textual` columns stay text even where they look like numbers."""
     with blaming(f"log {str(path)!r}"):
-        table = Table(path, [[name] for name in _OWN_COLUMNS], *most_bytes)
+        table = log_table(path, most_bytes)
         found = _columns(table, {*textual, "status", "phase", "error", DIRECTION})
         objectives = _objectives(found)
     value = found[next(iter(objectives))]

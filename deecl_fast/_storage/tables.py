@@ -21,7 +21,7 @@ from .rows import Dialect, Records, TableError
 _DIALECTS = [Dialect(d, is_log=True) for d in ",;\t|"] + [Dialect(d) for d in ",;\t| "]
 _PADDING = "\ufeff\x1a\x00 \t\xa0"
 TITLE_LINES, _LONGEST_LINE = 200, 2**24
-_MOST_BYTES = 2 * 2**30
+MOST_BYTES = 2 * 2**30
 _CHUNK = 5000  # rows
 _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"\x93NUMPY", b"\x89")
 _BLANK = {"", "-", "na", "n/a", "#n/a", "none", "null", "<na>"}
@@ -152,7 +152,7 @@ class Table(TableReader):
     """Its header is the first row that is a log's, or has a column for each entry of `wanted`."""
 
     def __init__(
-        self, path: Path, wanted: Sequence[Sequence[str]], most_bytes: float = _MOST_BYTES
+        self, path: Path, wanted: Sequence[Sequence[str]], most_bytes: float = MOST_BYTES
     ) -> None:
         super().__init__()
         if (size := path.stat().st_size) > most_bytes:
@@ -174,7 +174,7 @@ class Table(TableReader):
         """Once it has been read: a log's half-written last row."""
 
     def rows(self, width: int = 0) -> Iterator[tuple[int, list[str]]]:
-        """Those of a log are filled up to `width`, and may have notes beyond the last column."""
+        """A log's short rows are filled up, and its long ones may end in notes."""
         size = len(self.header)
         with self._open() as lines, _long_fields():
             records = Records(lines, self._header_end, self.dialect, self.header)
@@ -232,6 +232,10 @@ class Table(TableReader):
             return True
         names = [name.strip(_PADDING) for name in self.header if name]
         return not filled or [*map(text.unguarded, filled)] == names
+
+
+def log_table(path: Path, most_bytes: float) -> Table:
+    return Table(path, [[name] for name in columns.LEADING + columns.TRAILING], most_bytes)
 
 
 def split_row(line: str, dialect: Dialect) -> list[str]:
