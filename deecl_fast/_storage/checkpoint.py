@@ -116,7 +116,8 @@ def _follow(log: dict[str, Any], before: Path, now: Path) -> None:
     """A log that was copied or moved along with the checkpoint is the one to continue."""
     with contextlib.suppress(ValueError):  # on another drive
         moved = Path(os.path.normpath(now / os.path.relpath(log["path"], before)))
-        log["path"] = str(moved) if moved.exists() else log["path"]
+        if moved.exists():
+            log["path"] = str(moved)
 
 
 def _suspect(record: Record) -> str:
@@ -263,7 +264,7 @@ def _budget(stored: Setup, wanted: int | None) -> int | None:
     if method._plans_for_budget and not (method._plans_anew and may_change):
         raise CheckpointError(
             f"method {method.name!r} plans its course for its budget, so max_evals must "
-            f"stay {stored.max_evals}{' or rise' * method._plans_anew}, got {wanted}"
+            f"stay {stored.max_evals}{' or rise' if method._plans_anew else ''}, got {wanted}"
         )
     return wanted
 

@@ -98,7 +98,7 @@ def _core_arrays(fields: dict[str, Any]) -> dict[str, Any]:
     for name in ("best", "batch"):
         points = arrays[f"{name}.x"]
         rounded = np.where(fields.get("integer", False), np.rint(points) + 0.0, points)
-        arrays[f"{name}.shown"] = rounded[:, : dim * ("integer" in fields)]
+        arrays[f"{name}.shown"] = rounded if "integer" in fields else rounded[:, :0]
     arrays["batch.constraints"] = arrays["batch.x"][:, :0]
     known = fields["batch.known"][proposed]
     skipped = (arrays["batch.violation"] > 0) & (arrays["batch.value"] == np.inf)

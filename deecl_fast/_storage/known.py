@@ -88,7 +88,8 @@ def _within(
     )
     kept = ~(blank | outside)
     last_success = max(np.flatnonzero(~np.isnan(known.values).any(axis=1)), default=-1)
-    if len(kept) - last_success > min(GIVE_UP, len(kept)):  # its simulator was broken by then
+    final_failures = len(kept) - 1 - last_success
+    if final_failures >= min(GIVE_UP, len(kept)):  # its simulator was broken by then
         kept[last_success + 1 :] = False
     points, values, violations, constraints = (array[kept] for array in known[:4])
     infos = [*itertools.compress(known.infos, kept)]
@@ -177,8 +178,9 @@ def _number(cell: str, name: str) -> float | None:
 def _from_file(path: Path, space: Space, objectives: Sequence[str]) -> "_Reading":
     if not path.is_file():
         raise FileNotFoundError(f"known must be a file, but there is none at {str(path)!r}")
+    wanted = wanted_names(space, objectives, is_log=False)
     try:
-        table = Table(path, wanted := wanted_names(space, objectives, is_log=False))
+        table = Table(path, wanted)
     except TableError:  # the value's column may have another name
         table = Table(path, wanted[: space.dim])
     layout, parts, count = KnownColumns(table.header, space, objectives, table.is_log), [], 0

@@ -87,7 +87,8 @@ class FitsFile:
             if seal is not None:
                 warn_of_failed_save(self._path, error)
         finally:
-            self._synced_at = perf_counter() if sync else self._synced_at
+            if sync:
+                self._synced_at = perf_counter()
 
     def _write_snapshot(self) -> None:
         content = container.encode(self._record(self.header, np.flatnonzero(self._is_stored)))

@@ -86,7 +86,8 @@ class PrintedTable(TableReader):
 
     def goes_on_with(self, cells: list[str], between: Sequence[str]) -> bool:
         """Whether a row that follows some lines of text belongs to it, and not to a new table."""
-        if len(cells) != self.width or cells[0] == self.first[0] != self.last[0]:
+        starts_over = cells[0] == self.first[0] and cells[0] != self.last[0]
+        if len(cells) != self.width or starts_over:
             return False
         titles, own = _headers(between, self.width), self.headers()
         if all(names in own for names in titles):

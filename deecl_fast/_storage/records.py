@@ -34,7 +34,8 @@ class RecordFormat:
         if outputs.objectives:
             self._places, self._signs = slice(trace.POINT + space.dim, None), outputs.scale
         self.header = [*columns.leading(self.values), *self.variables, *TRAILING]
-        self.header += [ASKED] * bool(search.asynchronous) + [DIRECTION] * bool(self.direction)
+        self.header += [ASKED] if search.asynchronous else []
+        self.header += [DIRECTION] if self.direction else []
         self._options = {self.variables[j]: _as_logged(o) for j, o in space.options.items()}
         self.numeric = [name for name in self.variables if name not in self._options]
         whole = () if space.integer is None else space.integer.nonzero()[0]

@@ -79,8 +79,8 @@ class Saver:
         search = self._search
         polish = search.metadata.polish
         polished = polish and (polish.occasion, len(polish.cache.rows))
-        arrivals = search.asynchronous and search.asynchronous.arrivals
-        counts = search.progress.batches, search.tally.calls, arrivals, polished
+        arrived = search.asynchronous and search.asynchronous.arrivals
+        counts = search.progress.batches, search.tally.calls, arrived, polished
         return *counts, search.metadata.constraint_count, search.metadata.fingerprint
 
     def _write_snapshot(self) -> None:
@@ -127,15 +127,15 @@ class Saver:
 
     def _news(self, stored: Record) -> Record | None:
         search = self._search
-        recalls = metadata.capture_values(search, self._counted)
+        values = metadata.capture_values(search, self._counted)
         if self._moment() != self._saved_at:
             state = checkpoint.capture(search, self._path)
-            return merge(patches.difference(stored, state), recalls)
+            return merge(patches.difference(stored, state), values)
         rows = np.flatnonzero(search.columns.status != self._statuses)
         if search.asynchronous or not len(rows):
             return None
         keys = {*map(key_of, search.points[rows])} if search.metadata.infos else ()
-        return merge(arrivals(search, rows), metadata.capture(search.metadata, keys), recalls)
+        return merge(arrivals(search, rows), metadata.capture(search.metadata, keys), values)
 
 
 def warn_of_failed_save(path: Path, error: OSError) -> None:

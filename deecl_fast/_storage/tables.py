@@ -122,7 +122,7 @@ class TableReader(abc.ABC):
     def _number(self, cell: str, line: int) -> float:
         digits = _GAPS.sub("", cell.replace("−", "-").removeprefix("'"))
         mark = max(".,", key=digits.rfind)
-        other = ",."[mark == ","]
+        other = "." if mark == "," else ","
         if mark not in digits:
             return text.number(digits)
         if digits.count(mark) > 1:  # so it parts the thousands
@@ -137,8 +137,9 @@ class TableReader(abc.ABC):
     def require_one_decimal_mark(self) -> None:
         """1,234 is a thousand times 1.234 where the comma parts the thousands."""
         proofs, doubts = self._proofs, self._doubts
+        usual = "," if self.dialect.delimiter == ";" else "."
         for mark, other in (",.", ".,"):
-            is_usual = mark in proofs or (mark == ",") == (self.dialect.delimiter == ";")
+            is_usual = mark in proofs or mark == usual
             if mark in doubts and (other in proofs or other in doubts or not is_usual):
                 beside = proofs.get(other) or doubts.get(other)
                 raise TableError(
@@ -202,7 +203,7 @@ class Table(TableReader):
 
     def _find_header(self, wanted: Sequence[Sequence[str]]) -> tuple[int, int, Dialect, list[str]]:
         """The numbers of lines before it and up to its end, and how it is written."""
-        nearest: tuple[Any, ...] = (math.inf,)
+        fewest, complaint = math.inf, "it is empty"
         with self._open() as rest, _long_fields():
             for before in range(TITLE_LINES):
                 if not (first := next(rest, "")):
@@ -214,15 +215,13 @@ class Table(TableReader):
                     lacking = [n[-1] for n in wanted if present.isdisjoint(map(folded, n))]
                     if columns.is_log(header) if dialect.is_log else not lacking:
                         return before, before + length, dialect, header
-                    if any(header) and 0 < len(lacking) < nearest[0]:
-                        nearest = len(lacking), before + 1, lacking, first.strip("\ufeff\r\n")
-        if len(nearest) == 1:
-            raise TableError("it is empty")
-        _, line, lacking, content = nearest
-        raise TableError(
-            f"it has no column {listed([*map(repr, lacking)])}; "
-            f"the nearest to a header is line {line}, {brief(content)}"
-        )
+                    if any(header) and 0 < len(lacking) < fewest:
+                        fewest, content = len(lacking), first.strip("\ufeff\r\n")
+                        complaint = (
+                            f"it has no column {listed([*map(repr, lacking)])}; "
+                            f"the nearest to a header is line {before + 1}, {brief(content)}"
+                        )
+        raise TableError(complaint)
 
     def _is_no_data(self, row: list[str]) -> bool:
         """An empty row, a comment, or the header again."""
