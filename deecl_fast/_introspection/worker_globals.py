@@ -84,7 +84,7 @@ def _adopt(sender: Any, variables: list[_Variable], digits: int, bits: int | Non
 def _align(variable: _Variable, was_imported: bool) -> None:
     module = importlib.import_module(variable.module)
     owner, name = variable.owner or module, variable.name
-    own = vars(owner).get(name, _align)
+    own = vars(owner).get(name, _align)  # object() would pass for a user's own sentinel
     is_same = variable.digest != UNKNOWN and variable.digest == digest(own)
     if is_same or _is_private(variable, own):
         return

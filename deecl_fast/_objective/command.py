@@ -180,7 +180,7 @@ def _program(word: str, is_first: bool) -> str | None:
         return os.path.abspath(found)
     if names_in(word):
         return None
-    hint = "; give each argument as a word of its own" * (" " in word)
+    hint = "; give each argument as a word of its own" if " " in word else ""
     if os.path.isfile(path):
         hint = f"; write ./{word}" if os.access(path, os.X_OK) else "; it is not executable"
     raise FileNotFoundError(f"the command's program {word!r} cannot be run{hint or ': not found'}")

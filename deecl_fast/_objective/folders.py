@@ -104,7 +104,7 @@ class Folder:
     def _supersedes(self, folder: Path) -> bool:
         """A run evaluates an id again only if a kill has lost the first value."""
         old, own = tag_of(folder), self.tag
-        return bool(own.run and old and old[:2] == own[:2] and old.state == KEPT)
+        return bool(own.run and old and (old.run, old.id, old.state) == (own.run, own.id, KEPT))
 
     def keep(self, state: str) -> None:
         self.tag = self.tag._replace(state=state)

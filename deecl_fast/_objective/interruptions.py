@@ -82,11 +82,11 @@ class Interruptions:
         canary = self._live_canary()
         evaluation = attempt()
         self._wait(_pause_after(evaluation))
-        is_signalled = canary is not None and canary.was_signalled()
-        self._wait(_SHUTDOWN if is_signalled else 0.0)
-        if canary and is_signalled:
+        if canary and canary.was_signalled():
+            self._wait(_SHUTDOWN)
             self._retire(canary)
             raise Interrupted
+        self._wait(0.0)  # the run may have ended meanwhile
         return evaluation
 
     def _live_canary(self) -> Canary | None:

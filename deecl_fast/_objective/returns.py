@@ -75,7 +75,7 @@ def _split(outcome: Outcome, count: int, outputs: Outputs) -> list[Outcome]:
     if isinstance(given, Mapping):
         rows = [dict(zip(given, row, strict=True)) for row in rows]
     if not isinstance(info := outcome.info or {}, Mapping):
-        plain_info(info)
+        plain_info(info)  # which refuses it
     columns = {k: v if np.shape(v)[:1] == (count,) else [v] * count for k, v in info.items()}
     infos = ({name: column[i] for name, column in columns.items()} for i in range(count))
     return [*map(Outcome, values, rows, infos)]

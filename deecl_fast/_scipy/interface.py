@@ -15,7 +15,7 @@ from .._run.driver import Driver, parse_controls
 from .._run.polish import Polish, Solver, reserve_for_polish
 from .._search.bounds import parse_bounds, parse_space
 from .._search.result import Status
-from .._search.search import Setup
+from .._search.search import Search, Setup
 from .._storage import open_search
 from ..kernels.support.returns import ReturnError
 from ..kernels.support.structs import Floats
@@ -130,9 +130,9 @@ def _solve(
         reserve_for_polish(limits.budget, space.dim) if solver and space.has_continuum() else 0
     )
     driver.run(limits.budget - reserve, reporter.after_generation, limits.generations)
-    message = _why_stopped(driver, limits)
+    message = _why_stopped(search, limits)
     polished = None
-    if solver and driver.search.stop.request is not Status.MAX_TIME:
+    if solver and search.stop.request is not Status.MAX_TIME:
         polish = Polish(driver, occasion=search.progress.batches)
         if polish.is_possible:
             reporter.announce_polish(solver, feasible=polish.start.violation == 0)
@@ -140,15 +140,15 @@ def _solve(
     return reporter.final(message, polished)
 
 
-def _why_stopped(driver: Driver, limits: arguments.StopSettings) -> str:
-    if driver.search.stop.request is Status.CALLBACK:
+def _why_stopped(search: Search, limits: arguments.StopSettings) -> str:
+    if search.stop.request is Status.CALLBACK:
         return STOPS[Status.CALLBACK]
-    if driver.search.progress.converged:
+    if search.progress.converged:
         return CONVERGED
-    if driver.search.progress.generations >= limits.generations:
+    if search.progress.generations >= limits.generations:
         return MAX_ITERATIONS
-    if driver.search.stop.request:
-        return STOPS[driver.search.stop.request]
+    if search.stop.request:
+        return STOPS[search.stop.request]
     return MAX_ITERATIONS if limits.budget_is_maxiter else STOPS[Status.MAX_EVALS]
 
 

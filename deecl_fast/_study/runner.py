@@ -102,15 +102,12 @@ def _complete(
     plan: Plan, data: StudyData, store: Store | None, workers: Any, threads: bool, progress: bool
 ) -> None:
     """Perform the runs that are missing."""
-    missing = [id for id in plan.run_ids() if id not in data]
+    done, missing = len(data.runs()), [id for id in plan.run_ids() if id not in data]
     # Python code in this process could hold the GIL, or crash, before a commit is through.
     at_once = workers == 1 and not threads
-    with (
-        _progress_bar(len(data.runs()), len(missing))
-        if progress
-        else contextlib.nullcontext() as bar,
-        BackgroundWriter(store, at_once) if store else contextlib.nullcontext() as writer,
-    ):
+    with contextlib.ExitStack() as stack:
+        bar = stack.enter_context(_progress_bar(done, len(missing))) if progress else None
+        writer = stack.enter_context(BackgroundWriter(store, at_once)) if store else None
 
         def keep(runs: list[Run]) -> None:
             data.add(runs)

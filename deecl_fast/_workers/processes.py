@@ -65,9 +65,7 @@ class WorkerProcesses:
             idle = self._idle.pop()
         worker = idle or _Worker(self.supervisor, self._count, None if self._packed else self._job)
         try:
-            if not idle and isinstance(
-                failure := worker.ask(self._packed or b"", math.inf), Failure
-            ):
+            if not idle and (failure := worker.ask(self._packed or b"", math.inf)):
                 raise failure.error
             reply = worker.ask(pickle.dumps((task, work)), timeout)
         except BaseException:

@@ -155,7 +155,8 @@ def install(token: str, packed: bytes) -> None:
 
 def uninstall(token: str) -> None:
     with _lock:
-        _release(_jobs.pop(token, None))
+        if hasattr(job := _jobs.pop(token, None), "close"):  # it may have started processes
+            job.close()
 
 
 def _remember(token: str, job: Any) -> None:
@@ -163,12 +164,6 @@ def _remember(token: str, job: Any) -> None:
     _jobs.move_to_end(token)
     while len(_jobs) > _KEPT_JOBS:
         _jobs.popitem(last=False)
-
-
-def _release(job: Any) -> None:
-    """A job may have started processes."""
-    if hasattr(job, "close"):
-        job.close()
 
 
 def _spill(packed: bytes) -> Spill:
