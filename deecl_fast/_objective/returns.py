@@ -45,7 +45,7 @@ def _with_template(returned: Any) -> Evaluation:
     return evaluation
 
 
-def to_answers(returned: Any, count: int, outputs: Outputs = MINIMUM) -> Floats | list[Answer]:
+def to_answers(returned: Any, count: int, outputs: Outputs) -> Floats | list[Answer]:
     """Of a vectorized objective."""
     if isinstance(returned, Outcome):
         returned = _split(returned, count, outputs)

@@ -94,7 +94,7 @@ def parse_updating(updating: Any, parallel: bool, vectorized: bool) -> tuple[str
 
 
 def _warn(text: str) -> None:
-    _checks.warn(f"differential_evolution: {text}", UserWarning)
+    _checks.warn(f"differential_evolution: {text}")
 
 
 def parse_init(init: Any, space: Space) -> str | Floats:

@@ -63,8 +63,7 @@ class Reporter:
         if not feasible:
             warn(
                 "differential evolution didn't find a solution satisfying the constraints; "
-                "the polish starts from the least infeasible one",
-                UserWarning,
+                "the polish starts from the least infeasible one"
             )
         if self._disp and not callable(solver):
             print(f"Polishing solution with '{default_method(bool(self._constraints))}'")

@@ -47,7 +47,7 @@ class Known(NamedTuple):
         return digest.hexdigest()[:16]
 
 
-def parse_known(given: Any, space: Space, objectives: Sequence[str] = ()) -> Known:
+def parse_known(given: Any, space: Space, objectives: Sequence[str]) -> Known:
     """Points outside the space and those without a value are left out, with a warning.
 
     `objectives` are the names of several.

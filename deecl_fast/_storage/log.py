@@ -62,7 +62,7 @@ class Log:
     `extend`: a new run may add to an existing log. The caller holds the `LogLock`.
     """
 
-    def __init__(self, path: Path, search: Search, extend: bool = False) -> None:
+    def __init__(self, path: Path, search: Search, extend: bool) -> None:
         self._path, self._metadata, self._name = path, search.metadata, f"log {str(path)!r}"
         if isinstance(search.log, MemoryLog):
             raise ValueError(f"log must be True, as the checkpoint holds one; got {str(path)!r}")

@@ -34,7 +34,7 @@ def save(path: Path, search: Search) -> None:
 class Saver:
     """A run's hold on its checkpoint. It writes at once, so that a bad path fails at once."""
 
-    def __init__(self, path: Path, search: Search, log: Log | None = None) -> None:
+    def __init__(self, path: Path, search: Search, log: Log | None) -> None:
         self._path, self._search, self._log = path, search, None
         with reporting(path), contextlib.ExitStack() as stack:
             stack.enter_context(files.claim(path))
