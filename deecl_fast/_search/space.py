@@ -1,5 +1,7 @@
 """The space searched: its variables, in the user's units and in the coordinates of the search."""
 
+import math
+import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -132,13 +134,13 @@ class Space(NamedTuple):
         for j, grid in self.grids.items():
             points[..., j] = grid.value(np.rint(x[..., j]))
         if self.logarithmic is not None:
-            np.exp(x, out=points, where=self.logarithmic)
+            points[..., self.logarithmic] = _exp(x[..., self.logarithmic])
         return np.clip(self.rounded(points), *self.tight_bounds().T)
 
     def values(self, point: Floats) -> list[Any]:
         """As floats, ints and options."""
         values = point.tolist()
-        if self.integer is not None and values[0] == values[0]:  # NaN: there is no point yet
+        if self.integer is not None and not math.isnan(values[0]):  # else there is no point yet
             for j in self.integer.nonzero()[0].tolist():
                 values[j] = self.options[j][int(values[j])] if j in self.options else int(values[j])
         return values
@@ -157,6 +159,11 @@ class Space(NamedTuple):
     def describe(self, point: Floats) -> str:
         """In full, so that the point can be pasted into a call."""
         return repr(self.params(point)) if self.names else f"x = {point.tolist()}"
+
+
+def _exp(x: Floats) -> Floats:
+    """As the kernels compute it. With AVX-512, NumPy's may differ in the last bit."""
+    return np.vectorize(math.exp, otypes=[float])(np.minimum(x, math.log(sys.float_info.max)))
 
 
 def _as_array(options: tuple[Any, ...]) -> NDArray[Any]:

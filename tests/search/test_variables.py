@@ -163,3 +163,10 @@ def test_a_checkpoint_of_other_variables_is_refused(change, message, tmp_path):
 def test_mistakes(mistake, message):
     with pytest.raises((TypeError, ValueError), match=message):
         mistake()
+
+
+def test_the_population_on_a_log_scale_is_what_was_evaluated():
+    seen = set()
+    bounds = [de.Real(1e-8, 1e8, log=True)] * 5
+    result = de.minimize(lambda x: seen.add(x.tobytes()) or x.sum(), bounds, max_evals=500, seed=1)
+    assert {x.tobytes() for x in result.population} <= seen

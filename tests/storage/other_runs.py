@@ -1,6 +1,7 @@
 """Maximizing, fits and fronts, as `write_release` stores them: public interface alone."""
 
 import itertools
+import math
 import pickle
 
 import numpy as np
@@ -9,7 +10,8 @@ import deecl_fast as de
 
 SPACE = {"a": de.Real(0, 3, step=0.1), "b": (0.1, 3), "c": de.Choice([1, 2, 4], ordered=True)}
 T = np.linspace(0, 2, 9)
-DATA = np.exp(-np.outer([0.5, 1, 1.5, 2], T)) + 0.01 * np.cos(40 * T)
+# The files hold a digest of these, and NumPy's last bit differs among processors.
+DATA = np.array([[math.exp(-k * t) + 0.01 * math.cos(40 * t) for t in T] for k in (0.5, 1, 1.5, 2)])
 BUDGET = 120
 
 
