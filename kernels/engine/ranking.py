@@ -98,7 +98,7 @@ def _partition(population: Population, low: int, high: int, at: int) -> int:
         if violations[row] != violation:
             split += violations[row] < violation
         else:
-            split += (values[row] < value) | ((row < pivot) > (values[row] > value))
+            split += (values[row] < value) | ((row < pivot) & (not values[row] > value))
     order[high - 1] = order[split]
     order[split] = pivot
     return split

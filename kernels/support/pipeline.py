@@ -10,6 +10,7 @@ import functools
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -18,6 +19,9 @@ _NEEDLESS_PASSES = {
     "inline_closure_likes",
     "make_function_op_code_to_jit_function",
     "inline_inlinables",
+    "inline_overloads",
+    "rewrite_semantic_constants",
+    "Rewrite dynamic raises",
     "find_literally",
     "literal_unroll",
     "LiteralPropagation",
@@ -36,6 +40,9 @@ class _Library(JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:  # one that is called once can then move
+                function.linkage = Linkage.internal
         manager = self._codegen._module_pass_manager()  # since Numba 0.62, with its builder
         passes, *builder = manager if isinstance(manager, tuple) else (manager,)
         passes.run(self._final_module, *builder)
@@ -52,6 +59,10 @@ class _Unemitted(_Library):
         return 0
 
     def finalize(self) -> None:
+        """A helper is optimized for size: unrolled, its loops would double LLVM's work."""
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.add_function_attribute("optsize")
         self._finalized, self._own_module = True, self._final_module.clone()
 
     def _get_module_for_linking(self) -> Any:
