@@ -72,6 +72,8 @@ def prepare(options: Options, outputs: Outputs) -> Run:
     if controls.checkpoint:
         problem = fun.name if isinstance(fun, _BuiltIn) else None
         setup = setup._replace(problem=problem, constraints=constraints.fingerprint(rules))
+    elif not (controls.log or rules):  # constraints would need every kernel at once
+        setup = setup._replace(defers=True)
     if isinstance(simulation := fun.fun if isinstance(fun, Problem) else fun, Simulation):
         simulation._require_fit(space, args, vectorized, outputs)  # before anything is compiled
 

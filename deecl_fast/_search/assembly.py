@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import itertools
 import math
+from collections.abc import Container
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..kernels.generation import Generation
 from ..kernels.initialization import Start
 from ..kernels.parents import Parents
 from ..kernels.support.lanes import LANES, padded
-from ..kernels.support.structs import Part
+from ..kernels.support.structs import Counts, Part
 from ..kernels.variants import convergence
 from ..methods import Method, get, names
 from .compilation import Kernel, compiled, declared
@@ -51,6 +52,7 @@ class Blueprint(NamedTuple):
     room: Room
     levels: int = 0  # values whose first hits are timed
     output_sizes: tuple[tuple[str, int], ...] = ()  # see `Outputs.sizes`
+    defers: bool = False  # see `Recipe.deferred`
 
 
 class Binding(NamedTuple):
@@ -81,7 +83,10 @@ class Layout:
             "advance": engine.advance,
             "observe": recipe.observe,
             "decode": variables.decode if blueprint.decoded else None,
+            "needs_deferred": recipe.needs_deferred if blueprint.defers else None,
         }
+        self.deferred = recipe.deferred if blueprint.defers else set()
+        self._whole_program: tuple[Counts, Counts] | None = None
         self._bindings = _bindings(recipe, *self._hooks.values())
         self._room = max(recipe.size, recipe.room, blueprint.room.members)
         self.sizes = sizes = self._core_sizes(blueprint) | recipe.sizes
@@ -118,9 +123,9 @@ class Layout:
             "capacity": capacity,
             "padded_capacity": capacity + -capacity % (2 * LANES),
             "copies": max(1, _COPIED_AT_ONCE // padded(dim)),
-            "decoded_width": padded(dim) * blueprint.decoded,
+            "decoded_width": padded(dim) if blueprint.decoded else 0,
             **dict(blueprint.output_sizes),
-            "constraint_room": SINGLE_CONSTRAINTS * self.recipe.reads_constraints,
+            "constraint_room": SINGLE_CONSTRAINTS if self.recipe.reads_constraints else 0,
             "rows": self._room + math.ceil(self.recipe.spare_share * self._room) + 1,
             "levels": blueprint.levels,
             "stages": len(self.stages),
@@ -137,7 +142,7 @@ class Layout:
         population.best_outputs[:, : self._blueprint.task.outputs] = math.nan
         population.best_decoded[:] = state.batch.decoded[:] = state.tally.mark = math.nan
         population.room, population.order[:] = self._room, np.arange(len(population.order))
-        operators = self._link(state)
+        operators = self._link(state, self.deferred)
         for title in self.parts:
             self._set_up(state, title, operators)
         return state
@@ -148,6 +153,14 @@ class Layout:
         state.neighbour(kind, offset).erase(self.sizes)
         self._set_up(state, title, self._link(state))
 
+    def link_deferred(self, state: State) -> None:
+        program = state.program
+        if self._whole_program is None:
+            self._link(state)
+            self._whole_program = program.bindings.copy(), program.propose.copy()
+        program.bindings[:], program.propose[:] = self._whole_program
+        program.needs_deferred = 0
+
     def _set_up(self, state: State, title: str, operators: dict[Binding, int]) -> None:
         kind, offset = self.parts[title]
         part = state.neighbour(kind, offset)
@@ -155,16 +168,18 @@ class Layout:
         for name, value in self.recipe.values[kind].items():
             part.assign(name, operators[bind(value)] if callable(value) else value)
 
-    def _link(self, state: State) -> dict[Binding, int]:
+    def _link(self, state: State, left_out: Container[Kernel] = ()) -> dict[Binding, int]:
         """Write the program. Returns each kernel's `Operator`."""
         program, operators = state.program, {}
-        compile_ahead(binding.kernel for binding in self._bindings)
+        compile_ahead(one.kernel for one in self._bindings if one.kernel not in left_out)
         for binding, row in zip(self._bindings, program.bindings, strict=True):
             offsets = [self.parts[name][1] for name, _ in binding.parts]
-            row[: 1 + len(offsets)] = compiled(binding.kernel).address, *offsets
+            address = 0 if binding.kernel in left_out else compiled(binding.kernel).address
+            row[: 1 + len(offsets)] = address, *offsets
             operators[binding] = row.ctypes.data - state.address
         for k, stage in enumerate(self.stages):
-            program.propose[k] = operators[bind(stage.propose, stage)]
+            is_linked = stage.propose not in left_out
+            program.propose[k] = operators[bind(stage.propose, stage)] if is_linked else 0
             program.accept[k] = operators[bind(stage.accept, stage)] if stage.accept else 0
             program.phase[k] = self.phases.index(stage.phase)
         for name, hook in self._hooks.items():
@@ -200,7 +215,7 @@ def _recipe(blueprint: Blueprint) -> Recipe:
 def _bindings(recipe: Recipe, *hooks: Kernel | None) -> list[Binding]:
     stages = (*recipe.opening, *recipe.cycle)
     named = [*hooks, *(value for values in recipe.values.values() for value in values.values())]
-    bound = [bind(kernel, stage) for stage in stages for kernel in stage[1:3] if callable(kernel)]
+    bound = [bind(kernel, stage) for stage in stages for kernel in stage.kernels]
     return list(dict.fromkeys([*map(bind, filter(callable, named)), *bound]))
 
 
@@ -214,5 +229,5 @@ def _blame(blueprint: Blueprint) -> tuple[str, str]:
             needs[field.name] = Layout(blueprint._replace(method=plain)).nbytes
     if needs and needs[name := min(needs, key=needs.__getitem__)] < layout.nbytes:
         return f"{name}={getattr(method, name):,} with {variables}", ""
-    remedy = "; give the method a smaller pop_size" * hasattr(method, "pop_size")
+    remedy = "; give the method a smaller pop_size" if hasattr(method, "pop_size") else ""
     return f"{method.name} with {variables} and a population of {layout.recipe.size:,}", remedy

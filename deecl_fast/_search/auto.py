@@ -35,6 +35,13 @@ _MOST_STEPPED = 20  # variables, for the search on plateaus
 _LEAST_MEMBERS = 4
 _SEARCHES = 8  # local ones at a time, in an asynchronous run
 
+_ROUGHNESS = Stage("roughness", roughness.propose, roughness.accept, "confirmation")
+_PLATEAUS = Stage("plateaus", plateaus.propose, plateaus.accept, "plateaus")
+_NEIGHBOURS = Stage("poll", neighbours.propose, neighbours.accept, "neighbours")
+_RESAMPLING = Stage("confirm", resampling.propose, resampling.accept, "confirmation")
+_SAMPLING = Stage("sample", cmaes.propose, cmaes.accept, "sampling")
+_RESTART = INITIAL._replace(name="restart", propose=restarts.propose)
+
 
 @recipe_for.register
 def _(method: methods.Auto, task: Task) -> Recipe:
@@ -46,12 +53,12 @@ def _(method: methods.Auto, task: Task) -> Recipe:
     core = methods.LSHADE(pop_size=size, final_pop_size=5, memory_size=5, p=0.15, archive_rate=1)
     recipe = recipe_for(core, task)
     recipe.cycle = [
-        Stage("poll", neighbours.propose, neighbours.accept, "neighbours"),
-        Stage("confirm", resampling.propose, resampling.accept, "confirmation"),
-        Stage("sample", cmaes.propose, cmaes.accept, "sampling"),
+        _NEIGHBOURS,
+        _RESAMPLING,
+        _SAMPLING,
         Stage("generation", cmaes.propose_generation, generation.accept),
         REMEMBER,
-        INITIAL._replace(name="restart", propose=restarts.propose),
+        _RESTART,
         Stage("shrink", shrinking.shrink),
     ]
     recipe.observe, recipe.reads_constraints = observation.observe, True
@@ -71,7 +78,21 @@ def _(method: methods.Auto, task: Task) -> Recipe:
     if dim <= _MOST_STEPPED and budget < cmaes.SMALL_BUDGET * dim:
         _add_plateau_search(recipe, task)
     adapt_to_many_variables(recipe, task)
+    _defer_stages(recipe, task, length)
     return recipe
+
+
+def _defer_stages(recipe: Recipe, task: Task, epoch_length: int) -> None:
+    """Those that do nothing on a smooth objective without constraints."""
+    dim, budget = task.dim, task.budget
+    idle = [_ROUGHNESS, _RESAMPLING, _PLATEAUS]
+    if budget >= cmaes.SMALL_BUDGET * dim or dim > _MOST_SAMPLED:
+        recipe.deferred.add(screening.screen)
+        is_sampled = epoch_length < budget or cmaes.has_large_samples(budget, dim)
+        if dim > _MOST_SAMPLED or not is_sampled:
+            idle.append(_SAMPLING)
+    recipe.deferred.update(kernel for stage in idle for kernel in stage.kernels)
+    recipe.needs_deferred = observation.is_irregular
 
 
 def _fit_recipe(task: Task) -> Recipe:
@@ -82,8 +103,8 @@ def _fit_recipe(task: Task) -> Recipe:
     recipe = recipe_for(core, task)
     recipe.cycle = [
         descend,
-        Stage("poll", neighbours.propose, neighbours.accept, "neighbours"),
-        INITIAL._replace(name="restart", propose=restarts.propose),
+        _NEIGHBOURS,
+        _RESTART,
         GENERATION,
         REMEMBER,
     ]
@@ -157,10 +178,9 @@ def _cma_sizes(task: Task) -> dict[str, int]:
 
 def _add_plateau_search(recipe: Recipe, task: Task) -> None:
     """It follows the local search, which finds out whether the objective is stepped."""
-    stage = Stage("plateaus", plateaus.propose, plateaus.accept, "plateaus")
-    recipe.cycle.insert([one.name for one in recipe.cycle].index("local") + 1, stage)
+    recipe.cycle.insert([one.name for one in recipe.cycle].index("local") + 1, _PLATEAUS)
     if task.asynchronous:
-        recipe.streams.insert(0, stage)
+        recipe.streams.insert(0, _PLATEAUS)
     points = min(max(100, 20 * task.dim), 200)  # by then CMA-ES does as well, and costs far less
     recipe.set(AutoState, steps_until=points)
     recipe.set(PlateauSearch, observe=plateaus.observe)
@@ -172,10 +192,7 @@ def _add_plateau_search(recipe: Recipe, task: Task) -> None:
 
 
 def _add_local_search(recipe: Recipe, dim: int) -> None:
-    recipe.cycle[:0] = [
-        Stage("roughness", roughness.propose, roughness.accept, "confirmation"),
-        Stage("local", machine.propose, machine.accept, "local"),
-    ]
+    recipe.cycle[:0] = [_ROUGHNESS, Stage("local", machine.propose, machine.accept, "local")]
     recipe.sizes |= {
         "responses": dim + 1 + SINGLE_CONSTRAINTS,
         "outputs": 1 + SINGLE_CONSTRAINTS,

@@ -27,7 +27,7 @@ class BatchScheduler(Scheduler):
     ) -> None:
         self._state, self._batch, self._tally = state, state.batch, state.tally
         self._layout, self._cache, self._propose = layout, cache, propose
-        self.advance = functools.partial(compiled(engine.advance).entry_point, state)
+        self.advance = _advancing(state, layout)
         self.pending = {}
         self._listed = 0  # the end of the rows that have been looked at
 
@@ -124,6 +124,28 @@ class BatchScheduler(Scheduler):
     @functools.cached_property
     def _points(self) -> Floats:
         return points_of(self._state)
+
+
+def _advancing(state: State, layout: Layout) -> Callable[[], int]:
+    """The engine's `advance`, which links the deferred kernels when it stops for them.
+
+    It tries that only once, so that a run which Ctrl-C has stopped there can end at once.
+    """
+    advance = functools.partial(compiled(engine.advance).entry_point, state)
+    if not layout.deferred:
+        return advance
+    batch, may_link = state.batch, True
+
+    def advance_and_link() -> int:
+        nonlocal may_link
+        due = advance()
+        if due or not (may_link and batch.taken == batch.last):
+            return due
+        may_link = False
+        layout.link_deferred(state)
+        return advance()
+
+    return advance_and_link
 
 
 def points_of(state: State) -> Floats:

@@ -45,6 +45,10 @@ class Stage(NamedTuple):
     in_python: bool = False  # `Setup.propose` then writes the points of each batch that it offers
 
     @property
+    def kernels(self) -> tuple[Kernel, ...]:
+        return (self.propose, self.accept) if self.accept else (self.propose,)
+
+    @property
     def is_population(self) -> bool:
         """Whether its points are new members."""
         return self.phase == "initial"
@@ -88,6 +92,9 @@ class Recipe:
     spare_share: float = 0.0  # rows for an archive or opposite points, over the population's size
     largest_batch: int = 0  # if it can exceed the population
     observe: Kernel | None = None  # see `Program`
+    # Kernels that have no effect until `needs_deferred` holds, and need not be compiled before:
+    deferred: set[Kernel] = field(default_factory=set)
+    needs_deferred: Kernel | None = None
     reads_constraints: bool = False  # singly, in `Batch.constraints`
     has_long_stages: bool = False  # so that a generation may take any number of evaluations
     ends_by_itself: bool = False  # it sets `Progress.converged` in an open-ended fit

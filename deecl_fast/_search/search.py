@@ -55,6 +55,7 @@ class Setup(NamedTuple):
     outputs: Outputs = MINIMUM
     propose: Callable[[State, int], None] | None = None  # see `Stage.in_python`; it gets the seed
     open_ended: bool = False  # see `Task`
+    defers: bool = False  # it may stop to compile, as no file waits for its latest values
 
 
 def parse_setup(
@@ -118,8 +119,9 @@ class Search:
             setup.open_ended,
         )
         decoded, room, axes = not space.is_plain, room or Room(), tuple(outputs.sizes.items())
+        defers = setup.defers and not (setup.asynchronous or is_fit)
         self.layout = layout_for(
-            Blueprint(setup.method, task, decoded, setup.measure_spread, room, levels, axes)
+            Blueprint(setup.method, task, decoded, setup.measure_spread, room, levels, axes, defers)
         )
         self.state, self.phases = (state := self.layout.blank_state()), self.layout.phases
         state.random.key, self.noise_key = stream_keys(self.seed)

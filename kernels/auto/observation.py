@@ -3,11 +3,12 @@
 from ..engine.state import RECALLED, State
 from ..support.jit import kernel
 from ..support.pointers import perform
+from .cma.cmaes import has_noise
 from .cma.surrogate import Surrogate, remember
 from .noise.memory import Resampling
 from .noise.resampling import declare_winner
 from .noise.shortlist import note_points
-from .plateaus.turns import PlateauSearch
+from .plateaus.turns import PlateauSearch, is_plateaus_turn
 from .state import ROUNDOFF, AutoState, note_constraints
 
 
@@ -37,3 +38,9 @@ def observe(
         note_points(s, first, last, race, auto)
     if s.tally.spent == auto.budget:  # a value since the winner was declared may have been lucky
         declare_winner(s, race)
+
+
+@kernel
+def is_irregular(s: State, auto: AutoState) -> bool:
+    """Whether the problem has shown noise, plateaus or constraints, which need more kernels."""
+    return has_noise(auto) or is_plateaus_turn(s, auto) or s.batch.constraint_count > 0

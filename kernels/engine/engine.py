@@ -7,6 +7,9 @@ whole whatever the limits, so neither the way of evaluating nor a pause can chan
 A method is a list of stages. A stage's `propose(s, *parts)` offers a batch, or returns False when
 the stage is over; its `accept(s, first, last, *parts)` takes any leading part of what is left of
 that batch.
+
+Kernels that few runs need may be deferred, to spare their compilation. Once they are needed, the
+engine stops with no batch in hand, and goes on when the facade has linked them.
 """
 
 from ..support.jit import inline, kernel
@@ -22,8 +25,8 @@ def advance(s: State) -> int:
     """Take the values that have arrived. Returns how many rows from `batch.taken` on are due."""
     batch, status = s.batch, s.batch.status
     while True:
-        if batch.taken == batch.last:
-            _propose(s)
+        if batch.taken == batch.last and not _propose(s):
+            return 0
         first = batch.taken
         end = min(batch.last, first + allowance(s))
         ready = (
@@ -70,16 +73,21 @@ def _paid(status: Bytes, first: int, end: int) -> int:
 
 
 @inline
-def _propose(s: State) -> None:
+def _propose(s: State) -> bool:
+    """Returns False if deferred kernels must be linked first."""
     progress, program = s.progress, s.program
-    while progress.closing or not ask(program.propose[progress.stage], s):
+    while not (program.needs_deferred and ask(program.needs_deferred, s)):
+        propose = program.propose[progress.stage]
+        if propose and not progress.closing and ask(propose, s):
+            _open_batch(s)
+            return True
         progress.closing = progress.only_counted = False
         progress.step = 0
         progress.stage += 1
         if progress.stage == len(program.propose):
             progress.stage = program.cycle_start
             progress.generations += 1
-    _open_batch(s)
+    return False
 
 
 @inline
@@ -107,4 +115,4 @@ def _accept(s: State, first: int, last: int) -> None:
     if not s.progress.only_counted:
         perform(s.program.accept[s.progress.stage], s, first, last)
     s.batch.taken = last
-    s.progress.step += last == s.batch.last
+    s.progress.step += 1 if last == s.batch.last else 0

@@ -50,13 +50,14 @@ class Reduction(Struct):
 class Program(Struct):
     """The stages run in order, and from `cycle_start` on they repeat, once a generation."""
 
-    propose: Counts = array("stages")
+    propose: Counts = array("stages")  # 0 while it is deferred
     accept: Counts = array("stages")
     phase: Indices = array("stages")
     cycle_start: int
     advance: Operator
     decode: Operator  # fills `Batch.decoded`, if any variable needs it
     observe: Operator  # sees the values of every stage, and known points, as `accept` would
+    needs_deferred: Operator  # whether the run has come to need the kernels that it lacks so far
     bindings: Counts = array("operators", 1 + MOST_PARTS)  # what each `Operator` points to
 
 

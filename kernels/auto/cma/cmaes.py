@@ -51,6 +51,17 @@ def _many_offspring(length: int, dim: int) -> int:
     return size if length >= _AMPLE and size >= dim else 0
 
 
+@inline
+def has_large_samples(length: int, dim: int) -> bool:
+    """Whether CMA-ES runs in an epoch of this length, even on an exact and cheap objective."""
+    return _many_offspring(length, dim) > 0 and not is_left_to_population(dim, length)
+
+
+@inline
+def has_noise(auto: AutoState) -> bool:
+    return auto.is_stochastic or auto.noise.relative > _NOISY
+
+
 @kernel
 def propose(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState) -> bool:
     """One generation, in one batch or in several."""
@@ -120,13 +131,11 @@ def _start_if_due(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState) -
     """Each run has twice the samples of the last."""
     g, dim, spent = cma.distribution, s.box.dim, s.tally.spent
     is_expensive = auto.budget < SMALL_BUDGET * dim
-    has_noise = auto.is_stochastic or auto.noise.relative > _NOISY
     is_blurred = auto.is_stochastic and auto.noise.relative > _BLURRED
-    if is_blurred or ((is_expensive or has_noise) and not s.batch.constraint_count):
+    if is_blurred or ((is_expensive or has_noise(auto)) and not s.batch.constraint_count):
         is_due, cma.until = cma.spent <= _SHARE * spent, 2**62
     else:
-        is_due = _many_offspring(auto.epoch_length, dim) > 0 and cma.spent <= _AMPLE_SHARE * spent
-        is_due &= not is_left_to_population(s, auto)
+        is_due = has_large_samples(auto.epoch_length, dim) and cma.spent <= _AMPLE_SHARE * spent
         cma.until = spent + int(_LONGEST * min(auto.epoch_length, auto.budget - spent))
     has_value = s.population.violation[best_row(s.population)] < math.inf
     size = min(len(g.order), offspring_for(auto.epoch_length, dim) << min(cma.runs, 10))

@@ -32,6 +32,6 @@ def needs_limited_memory(s: State, auto: AutoState) -> bool:
 
 
 @inline
-def is_left_to_population(s: State, auto: AutoState) -> bool:
-    """Whether the epoch has room for it to follow a funnel, but not for CMA-ES to do so as well."""
-    return is_long(s.box.dim, auto.epoch_length) and auto.epoch_length < _VERY_LONG * s.box.dim
+def is_left_to_population(dim: int, length: int) -> bool:
+    """Whether an epoch has room for it to follow a funnel, but not for CMA-ES to do so as well."""
+    return is_long(dim, length) and length < _VERY_LONG * dim
