@@ -18,6 +18,7 @@ from .._search.bounds import parse_space, parse_start
 from .._search.fits.many import Collection, Fits, Indices, as_fits, blank_results
 from .._search.metadata import GIVE_UP
 from .._search.seeds import Seed, parse_seed
+from .._search.space import Space
 from .._search.variables import Choice
 from .._signals import deferred_termination, uninterrupted
 from .._storage.many_fits import FitsFile, open_fits
@@ -55,15 +56,39 @@ def fit_many(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> Fits:
-    """Fit the n predictions `fun(x, *args)` to each data set in an array of shape (..., n).
+    """Fit the n predictions `fun(x, *args)` to each of many data sets, and return `Fits`.
 
-    Each fit is the one that `fit` makes with the seed `seed + k`, whatever the workers. An `@njit`
-    model runs whole fits in the compiled loop, and gets an array even if the bounds have names. A
-    data set that is all NaN, has inf or a bad sigma, or makes the model raise, fails alone. An
-    exception that ends the run, such as Ctrl-C, carries the finished fits as its `deecl_result`.
+    An `@njit` model runs whole fits in the compiled loop, and gets an array even if the bounds have
+    names. Data set k gets exactly the fit that `fit` makes with `seed=fits.seed + k` (and for an
+    `@njit` model, `list(bounds.values())`). Use that for one data set's full report, the only place
+    that shows rival minima.
 
-    `sigma` is broadcast to the data. `x0` is one point, or one for each data set. `max_evals` is
-    the budget of each fit. The other arguments are those of `fit`.
+    A data set fails alone if it is all NaN or gives no finite and feasible point. So does, with a
+    warning, one that holds inf or a bad `sigma` of its own, or at which the model raises an
+    exception. If ten raise before any succeeds, the exception ends the run. An exception that ends
+    the run, such as Ctrl-C, carries the finished fits as its `deecl_result`.
+
+    Parameters
+    ----------
+    data
+        Real or complex, of shape (..., n). NaN or a mask marks a missing point. A memory map is
+        read a little at a time, so only the results need memory: about 16 × (D + 3) bytes for each
+        data set, with D parameters.
+    sigma
+        As in `fit`, but it is broadcast to the data and is never a covariance matrix.
+    max_evals
+        The budget of each fit. Without it, each ends by itself.
+    x0
+        One point, or an array with one for each data set, such as an earlier result's `x`. A row
+        with NaN starts in the middle of the box.
+    workers
+        Of any kind that `fit` takes. A count means threads for an `@njit` model, and otherwise
+        processes. They never change the results.
+    checkpoint
+        Finished fits are saved as they come, and the same call resumes. Other data or settings are
+        refused.
+    fun, bounds, absolute_sigma, args, method, seed, integrality, constraints, progress
+        As in `fit`.
     """
     space = parse_space(bounds, integrality)
     controls = parse_controls(workers, None, checkpoint, progress)
@@ -71,7 +96,7 @@ def fit_many(
     if collection.has_starts:
         x0 = space.middle()  # it holds the place of each data set's own
     elif x0 is not None:
-        [x0] = parse_start(space, x0)
+        x0 = _one_start(space, x0)
     options = FitOptions(
         fun,
         _without_names(bounds) if is_nopython(fun) else bounds,
@@ -95,6 +120,7 @@ def fit_many(
             file = stack.enter_context(open_fits(controls.checkpoint, question, results))
             if seed is None and "seed" in file.header:
                 fitter = Fitter(dataclasses.replace(options, seed=file.header["seed"]))
+                stack.callback(fitter.close)
             file.begin(fitter.run.search.seed, _fingerprint(fitter, file, controls.checkpoint))
         queue = _Queue(collection, results, file)
         if controls.progress:
@@ -109,6 +135,14 @@ def fit_many(
             raise
     queue.warn_of_errors()
     return as_fits(results, collection.shape, space, fitter.run.search.seed)
+
+
+def _one_start(space: Space, x0: Any) -> Floats:
+    if len(points := parse_start(space, x0)) != 1:
+        raise ValueError(
+            f"x0 must be one point, or an array with one for each data set; got {_checks.brief(x0)}"
+        )
+    return points[0]
 
 
 def _without_names(bounds: Any) -> Any:

@@ -226,3 +226,8 @@ def test_a_checkpoint_of_anything_else_is_refused_and_kept(tmp_path):
 def test_bad_input_is_refused(options, words):
     with pytest.raises(ValueError, match=words):
         fit_many(**{"data": measurements(2)} | options)
+
+
+def test_a_list_of_named_starts_is_refused_in_plain_words():
+    with pytest.raises(ValueError, match="x0 must be one point, or an array with one for each"):
+        de.fit_many(lambda p: [p["a"]], {"a": (0, 1)}, data=[[0.1], [0.2]], x0=[{"a": 0}, {"a": 1}])
