@@ -101,7 +101,7 @@ def compare() -> None:
             rows[-1].append(f"{curve[-1]:.2f}")
             print(name, workers, rows[-1][-1], flush=True)
     header = ["workers, time", *(f"{workers:,}, {horizon}" for workers, horizon in CLUSTERS)]
-    publish("workers.md", "asynchronous", table(header, rows))
+    publish("quality.md", "asynchronous", table(header, rows))
     _plot(curves)
 
 

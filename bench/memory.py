@@ -19,4 +19,4 @@ def measure() -> Iterator[Figure]:
         _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         case = f"D = {dim:,}, NP = {size:,}, {evals:,} evaluations"
-        yield Figure(case, f"{peak / 1e6:.3g} MB, or {peak / (dim * size):.0f} NP D bytes")
+        yield Figure(case, f"{peak / 1e6:.3g} MB, or {peak / (dim * size):.0f} × NP × D bytes")

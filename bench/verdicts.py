@@ -138,7 +138,7 @@ if __name__ == "__main__":
     given = parser.parse_args()
     if given.part == "coverage":
         rows = coverage(given.runs or 300)
-        publish("fits.md", "coverage", table(["model", "intervals", "hold the truth"], rows))
+        publish("quality.md", "coverage", table(["model", "intervals", "hold the truth"], rows))
     else:
         titles = ["problem", "certified residual", "digits of the errors", "evaluations"]
         print(table(titles, nist(given.folder, given.runs or 5)))

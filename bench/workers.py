@@ -16,7 +16,6 @@ from .objectives import sphere
 from .timing import Figure, figure, medians, seconds
 
 BOUNDS = [(-5.0, 5.0)] * 10
-POPULATION = 100
 
 
 def busy_sphere(x: Any) -> float:

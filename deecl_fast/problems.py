@@ -23,7 +23,11 @@ __all__ = ["Problem", "bbob", "get", "names"]
 
 
 class Problem:
-    """An objective `fun(x, *args)` with its bounds, and its least value if that is known."""
+    """An objective `fun(x, *args)` with its bounds, and its least value if that is known.
+
+    The arguments are those of `minimize`, with a `name` for tables and the `optimum` from which a
+    study measures errors. Call a problem with a point for its value.
+    """
 
     _variables = Space(np.empty((0, 2)), None)  # for an earlier release's pickle
 
@@ -50,6 +54,7 @@ class Problem:
 
     @property
     def dim(self) -> int:
+        """The number of variables."""
         return len(self.bounds)
 
     @property
@@ -124,7 +129,7 @@ class _BuiltIn(Problem):
 
     def __init__(self, id: str, dim: int, shift: bool, rotate: bool, seed: int) -> None:
         function, bound, home = _DEFINITIONS[id]
-        changes = ["shifted"] * shift + ["rotated"] * rotate
+        changes = [word for word, applies in (("shifted", shift), ("rotated", rotate)) if applies]
         name = function.__name__ + (f" ({', '.join(changes)}, seed {seed})" if changes else "")
         super().__init__(self, np.tile([-bound, bound], (dim, 1)), name=name, optimum=0.0)
         self.id, self._moved = id, bool(changes)
@@ -166,10 +171,22 @@ def names() -> tuple[str, ...]:
 def get(
     name: str, dim: int = 30, *, shift: bool = False, rotate: bool = False, seed: int = 0
 ) -> Problem:
-    """A built-in problem by id ("f5") or name ("rosenbrock"). It also has `id` and `solution`.
+    """One of the 13 functions of Yao, Liu and Lin (1999), by its id or name, as a `Problem`.
 
-    `shift` moves the minimum to a random point, and `rotate` turns the axes about it; `seed`
-    decides both. The least value stays 0.
+    The problem also has its `id`, and the `solution` at which it takes its least value, 0. `shift`
+    moves that to a random point in the central 80% of the box, and `rotate` turns the axes about
+    it; `seed` decides both. The noise of f7 is a hash of the run's seed and the point, so it does
+    not depend on the order of evaluation.
+
+    | id | name | box | id | name | box |
+    |---|---|---|---|---|---|
+    | f1 | `sphere` | ±100 | f8 | `schwefel_2_26` | ±500 |
+    | f2 | `schwefel_2_22` | ±10 | f9 | `rastrigin` | ±5.12 |
+    | f3 | `schwefel_1_2` | ±100 | f10 | `ackley` | ±32 |
+    | f4 | `schwefel_2_21` | ±100 | f11 | `griewank` | ±600 |
+    | f5 | `rosenbrock` | ±30 | f12 | `penalized_1` | ±50 |
+    | f6 | `step` | ±100 | f13 | `penalized_2` | ±50 |
+    | f7 | `quartic_noise` | ±1.28 | | | |
     """
     id = _IDS.get(name.lower(), name.lower()) if isinstance(name, str) else None
     if id not in _DEFINITIONS:
@@ -177,7 +194,8 @@ def get(
             f"problem must be f1 to f13 or one of {', '.join(_IDS)}; got {_checks.brief(name)}"
         )
     dim, rotate = _checks.count("dim", dim), _checks.flag("rotate", rotate)
-    _memory.require(f"dim={dim:,}", 8 * dim * (8 + 4 * dim * rotate))
+    rows = 8 + (4 * dim if rotate else 0)
+    _memory.require(f"dim={dim:,}", 8 * dim * rows)
     return _BuiltIn(id, dim, _checks.flag("shift", shift), rotate, parse_seed(seed))
 
 

@@ -1,10 +1,13 @@
 """The examples, and the code in the README and the docs, run as written.
 
-A `text` block is what its page's Python prints.
+A `text` block is part of what its page's code prints, in which `...` stands for anything.
 """
 
+import argparse
+import itertools
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -13,71 +16,123 @@ from pathlib import Path
 
 import pytest
 
+import deecl_fast as de
+from deecl_fast._cli import make_parser
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+REFERENCE = ROOT / "docs" / "reference"
+BLOCK = re.compile(r"(?ms)^```(\w*)\n(.*?)^```")
 # These install and test the package, which .ci/run does.
 SET_UP = re.compile(r'python3 -m venv \.venv|\.venv/bin/(pip install "\.\[\w+\]"|pytest -n auto)')
 
 
 def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
+    return [text for kind, text in BLOCK.findall(read(page)) if kind == language]
+
+
+def outputs(page, language):
+    """Each `text` block, with the block of code before it, if that is in this language."""
+    found = BLOCK.findall(read(page))
+    pairs = itertools.pairwise(found)
+    return {
+        code: text for (kind, code), (then, text) in pairs if (kind, then) == (language, "text")
+    }
+
+
+def read(page):
+    return page.read_text(encoding="utf-8")
 
 
 def pages_with(language):
     return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
 
 
-def python(folder, *arguments):
-    environment = os.environ | {"PYTHONPATH": str(ROOT), "TMPDIR": str(folder)}
-    environment["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
-    command = [sys.executable, *arguments]
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+@pytest.fixture
+def run(tmp_path):
+    """Run a command as in a checkout, and return what it prints."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    path = os.pathsep.join([str(tmp_path), os.path.dirname(sys.executable), os.environ["PATH"]])
+    variables = {"PYTHONPATH": str(ROOT), "TMPDIR": str(tmp_path), "PATH": path}
+    environment = os.environ | variables | {"SLURM_CPUS_PER_TASK": "2"}
+
+    def run(*command):
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
+
+
+def assert_shows(printed, shown):
+    """The last bit of a sum can change a search's course, so a fit's length differs by machine."""
+    pieces = re.split(r"\.\.\.|(?<= in )[\d,]+(?= evaluations)", shown)
+    assert re.search("(?ms)^" + ".*".join(map(re.escape, pieces)), printed), printed
 
 
 @pytest.mark.parametrize("page", pages_with("python"))
-def test_python_blocks(page, tmp_path):
-    code = "\n".join(blocks(page, "python")).replace("(2000, ", "(400, ")  # fewer data sets
-    (tmp_path / "page.py").write_text(code, encoding="utf-8")
-    printed = python(tmp_path, "page.py")
-    for shown in blocks(page, "text"):
-        assert without_count(shown) in without_count(printed)
+def test_python_blocks(page, run, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    printed = run(sys.executable, "page.py")
+    for shown in outputs(page, "python").values():
+        assert_shows(printed, shown)
 
 
-def without_count(report):
-    """The last bit of a sum can change a search's course, so its length differs among machines."""
-    return re.sub(r"in [\d,]+ evaluations", "", report)
-
-
-def commands(page):
-    lines = re.split(r" && |\n", "".join(blocks(page, "sh")).replace("\\\n", ""))
-    kept = [line.removeprefix(".venv/bin/") for line in lines if not SET_UP.fullmatch(line)]
-    return [shlex.split(line) for line in kept if line]
-
-
+@pytest.mark.skipif(sys.platform == "win32", reason="they are for a POSIX shell")
 @pytest.mark.parametrize("page", pages_with("sh"))
-def test_commands(page, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    tested_later = [words for other in PAGES[PAGES.index(page) + 1 :] for words in commands(other)]
-    for program, *arguments in commands(page):
-        assert program == "deecl-fast"
-        if "ngspice" in arguments and not shutil.which("ngspice"):
+def test_commands(page, run, tmp_path):
+    launcher = tmp_path / "deecl-fast"
+    launcher.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m deecl_fast "$@"\n')
+    launcher.chmod(0o755)
+    for block in blocks(page, "sh"):
+        if "ngspice" in block and not shutil.which("ngspice"):
             continue
-        if [program, *arguments] not in tested_later:
-            fewer_runs = ["--runs", "2"] * (arguments[0] == "paper")
-            assert python(tmp_path, "-m", "deecl_fast", *arguments, *fewer_runs)
+        script = SET_UP.sub("true", block).replace(".venv/bin/", "")
+        paper = "deecl-fast paper --runs 2" if page.name == "paper.md" else "true"  # once is enough
+        printed = run("sh", "-ec", script.replace("deecl-fast paper", paper))
+        assert printed
+        assert_shows(printed, outputs(page, "sh").get(block, ""))
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_example(example, tmp_path):
-    assert python(tmp_path, example)
+def test_example(example, run):
+    assert run(sys.executable, example)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere_and_no_block_escapes_these_tests(page):
-    text = page.read_text(encoding="utf-8")
-    assert text.count("```") == 2 * len(blocks(page, "(?:python|sh|text)"))
-    assert blocks(page, "python") or not blocks(page, "text")
-    for target in re.findall(r"\]\(([^)#]+)", text):
+def test_no_block_escapes_these_tests(page):
+    assert read(page).count("```") == 2 * len(found := BLOCK.findall(read(page)))
+    assert {kind for kind, _ in found} <= {"python", "sh", "text", "ini", "bibtex"}
+    assert len(blocks(page, "text")) == len(outputs(page, "python") | outputs(page, "sh"))
+    assert {*blocks(page, "ini")} <= {*map(read, ROOT.glob("examples/*/*.ini"))}
+
+
+@pytest.mark.parametrize("page", [*PAGES, *sorted(REFERENCE.glob("*.md"))], ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    """Sphinx checks their anchors."""
+    for target in re.findall(r"\]\(([^)#]+)", read(page)):
         assert (page.parent / target).exists(), target
+
+
+def test_the_reference_is_up_to_date():
+    for name, text in runpy.run_path(REFERENCE / "generate.py")["pages"]().items():
+        assert read(REFERENCE / name) == text, "run python docs/reference/generate.py"
+
+
+def test_the_reference_has_every_public_name():
+    text = "".join(map(read, REFERENCE.glob("*.md")))
+    names = {*de.__all__} - {"__version__", "methods", "problems"}
+    names |= {f"methods.{name}" for name in de.methods.__all__}
+    names |= {f"problems.{name}" for name in de.problems.__all__}
+    assert names <= {*re.findall(r"(?m)^## `(.*)`", text)}
+
+
+def test_the_reference_has_every_flag():
+    sections = re.split(r"## `deecl-fast (\w+)`", read(REFERENCE / "command-line.md"))
+    described = dict(zip(sections[1::2], sections[2::2], strict=True))
+    [commands] = [a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction)]
+    for name, command in commands.choices.items():
+        flags = {*re.findall(r"--[\w-]+", command.format_usage())}
+        assert flags <= {*re.findall(r"`(--[\w-]+)", described[name])}

@@ -1,4 +1,4 @@
-"""Rewrite the tables of fits in docs/auto.md. The peers' runs are made once, and kept."""
+"""Rewrite the tables of fits in docs/quality.md. The peers' runs are made once, and kept."""
 
 import argparse
 import json
@@ -71,6 +71,6 @@ def from_good_starts(seeds: int = 5) -> str:
 
 parser = argparse.ArgumentParser(prog="python -m bench.calibration", description=__doc__)
 parser.add_argument("--peers", type=Path, default="quality-results/calibration-peers.json")
-header = ["models", "solver", *(f"{budget} D" for budget in BUDGETS)]
+header = ["models", "solver", *map(str, BUDGETS)]
 content = table(header, shares(Runs(parser.parse_args().peers)))
-publish("auto.md", "calibrations", f"{content}\n\n{from_good_starts()}")
+publish("quality.md", "calibrations", f"{content}\n\n{from_good_starts()}")

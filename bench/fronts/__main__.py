@@ -1,4 +1,4 @@
-"""Make the missing runs, then rewrite the tables of docs/fronts.md."""
+"""Make the missing runs, then rewrite the manual's tables on several objectives."""
 
 import argparse
 from pathlib import Path
@@ -23,7 +23,7 @@ if options.only != "speed":
     shares = table(quality.HEADER, rows)
     if options.development:
         parser.exit(message=f"{shares}\n")
-    publish("fronts.md", "quality", shares)
+    publish("quality.md", "fronts", shares)
 if options.only != "quality":
     header = ["", *speed.CONTENDERS, "auto at 500,000: time, memory"]
-    publish("fronts.md", "speed", table(header, speed.rows()))
+    publish("performance.md", "fronts", table(header, speed.rows()))

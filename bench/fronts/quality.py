@@ -19,7 +19,7 @@ SOLVERS = {
     **solvers.PEERS,
 }
 _SMALL_BUDGET = min(SEEDS)  # at which the peers also run with their default population
-HEADER = ["budget", "problems", *SOLVERS, "best peer by default"]
+HEADER = ["evaluations", "problems", *SOLVERS, "best peer by default"]
 _LONG_RUNS = {"long NSGA-II": solvers.long_nsga2, "long auto": solvers.ours}
 _LONG_BUDGET = 30_000
 _REFERENCE = 1.1  # where the best known front runs from 0 to 1

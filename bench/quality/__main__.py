@@ -1,4 +1,4 @@
-"""Make the missing runs, then rewrite the tables and the plot of docs/auto.md."""
+"""Make the missing runs, then rewrite the tables and the plot of docs/quality.md."""
 
 import argparse
 from pathlib import Path
@@ -10,7 +10,7 @@ from . import large, noisy_constraints, report, stepped
 from .scores import Scorer
 
 PARTS = {
-    "rough": report.noisy,
+    "noisy": report.noisy,
     "stepped": stepped.report,
     "constrained": report.with_constraints,
     "noisy-constraints": noisy_constraints.report,
@@ -30,4 +30,4 @@ parser.add_argument(
 options = parser.parse_args()
 with loky.ProcessPoolExecutor(env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
     for name in options.only:
-        publish("auto.md", name, PARTS[name](Scorer(options.out, pool)))
+        publish("quality.md", name, PARTS[name](Scorer(options.out, pool)))

@@ -1,4 +1,4 @@
-"""The tables and the plot of docs/auto.md."""
+"""The tables and the plot of docs/quality.md."""
 
 from typing import Any
 
@@ -49,20 +49,22 @@ def comparison(scorer: Scorer) -> str:
     _plot(cells)
     rows = [
         [
-            f"{suite}, {dim}, {budget:,} D",
+            f"{suite}, {dim}, {budget:,}",
             *(_mean(shares[name]) if name in shares else "" for name in solvers.EXACT),
             _lead(shares["auto"], shares["best DE peer"]),
             _lead(shares["auto"], shares["CMA-ES"]) if "CMA-ES" in shares else "",
         ]
         for (suite, dim, budget), shares in cells.items()
     ]
-    return table(["suite, D, budget", *solvers.EXACT, "lead over DE", "lead over CMA-ES"], rows)
+    return table(
+        ["suite, variables, budget", *solvers.EXACT, "lead over DE", "lead over CMA-ES"], rows
+    )
 
 
 def ablation(scorer: Scorer) -> str:
     columns = {
-        "100 D": lambda *who: scorer.exact(*who, BBOB, 10, 100),
-        "10,000 D": lambda *who: scorer.exact(*who, BBOB, 10, 10_000),
+        "BBOB, 100": lambda *who: scorer.exact(*who, BBOB, 10, 100),
+        "BBOB, 10,000": lambda *who: scorer.exact(*who, BBOB, 10, 10_000),
         "1% noise": lambda *who: scorer.noisy(*who, "e with 1% noise"),
         "mixed": scorer.mixed,
         "CEC 2017": lambda *who: scorer.exact(*who, CEC_2017, 10, 10_000),

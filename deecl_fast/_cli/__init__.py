@@ -14,6 +14,9 @@ from .._version import __version__
 from . import compile, fit, paper, report, simulator, solve, study
 from .arguments import Parser
 
+_DESCRIPTION = """Differential evolution on Numba kernels. `python -m deecl_fast` is the same
+command. The exit status is 0 after a success, 1 after a failed run, and 2 after a mistake in the
+input."""
 _COMMANDS = {
     "solve": (solve, "minimize one problem"),
     "fit": (fit, "fit a program to data"),
@@ -26,18 +29,22 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 _INTERRUPTED = 130
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    sys.stdout = sys.stdout or io.StringIO()  # pythonw has neither
-    sys.stderr = sys.stderr or io.StringIO()
-    parser = Parser(prog="deecl-fast", description="Differential evolution on Numba kernels.")
+def make_parser() -> Parser:
+    parser = Parser(prog="deecl-fast", description=_DESCRIPTION)
     parser.add_argument("--version", action="version", version=f"deecl-fast {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, (module, summary) in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=module.__doc__)
         command.set_defaults(run=module.run)
         module.add_flags(command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    sys.stdout = sys.stdout or io.StringIO()  # pythonw has neither
+    sys.stderr = sys.stderr or io.StringIO()
     own, words = simulator.split_command(list(sys.argv[1:] if argv is None else argv))
-    options = parser.parse_args(own, argparse.Namespace(words=words))
+    options = make_parser().parse_args(own, argparse.Namespace(words=words))
     always_announce()
     try:
         with warnings.catch_warnings():

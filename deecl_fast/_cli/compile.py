@@ -1,7 +1,7 @@
-"""`deecl-fast compile`: fill the cache of kernels, as in a container's build or on a login node.
+"""Fill the cache of kernels, as in a container's build or on a login node.
 
-It takes a minute or two, and prints the folders that it fills. NUMBA_CACHE_DIR chooses another.
-The kernels suit this type of processor only, unless NUMBA_CPU_NAME names another.
+It takes a minute or two, and prints the folders that it fills. `NUMBA_CACHE_DIR` chooses another.
+The kernels suit this type of processor only, unless `NUMBA_CPU_NAME` names another.
 """
 
 import argparse

@@ -1,4 +1,17 @@
-"""`deecl-fast fit`: fit the COMMAND that follows -- to data, by least squares."""
+"""Fit the COMMAND that follows `--` to data by least squares, and print the report of `fit`.
+
+The data's columns are abscissa, measurement and perhaps sigma, with or without a header, in any
+form that `--known` reads. An empty measurement is a missing point. The report's last lines say
+which columns were taken.
+
+The command prints one prediction for each row of the data, or a curve as a table of two columns.
+From a wider table or from text, one column or group picks the predictions, and two pick the curve.
+If the data's header has the names in `--columns`, they pick its columns too, and a third name picks
+sigma.
+
+`--json` adds stderr, covariance, correlation, residuals, undetermined and alternatives, with null
+for a number that is not finite.
+"""
 
 import argparse
 import functools

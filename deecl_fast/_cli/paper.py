@@ -1,4 +1,4 @@
-"""`deecl-fast paper`: the experiments of the DEECL paper, set beside its claims."""
+"""Run the experiments of the DEECL paper, and set the results beside its claims."""
 
 import argparse
 

@@ -1,4 +1,7 @@
-"""`deecl-fast report`: the tables and figures of a stored study, or a picture of a run's log."""
+"""Write the tables and figures of a stored study, or a summary and a picture of a run's log.
+
+A log may be that of a running job, and of up to 2 GiB. Figures need the `plot` extra.
+"""
 
 import argparse
 import warnings

@@ -44,13 +44,14 @@ def add_flags(parser: argparse.ArgumentParser, method: str, budget: str) -> None
         "--x0",
         action="append",
         metavar="NAME=VALUE",
-        help="a starting guess, once for each variable; or all values at once, as 1,2,3",
+        help="a starting guess, once for each variable, where one that is left out starts in the "
+        "middle of its range; or all values at once, as 1,2,3",
     )
     parser.add_argument("--target", type=float, help="stop at this value")
     parser.add_argument("--patience", type=number, help="stop after so many points without gain")
     parser.add_argument("--tol", type=float, default=0.0, help="the gain that counts as none")
     parser.add_argument("--max-time", type=float, metavar="SECONDS", help="stop after this long")
-    parser.add_argument("--workers", type=int, default=1, help="-1 for all cores")
+    parser.add_argument("--workers", type=int, default=1, help="how many; -1 for all cores")
     parser.add_argument("--asynchronous", action="store_true", help="let no worker wait")
     parser.add_argument("--checkpoint", metavar="FILE", help="save to it, and resume from it")
     parser.add_argument("--log", metavar="FILE", help="a CSV with a row for each point")

@@ -1,4 +1,7 @@
-"""`deecl-fast solve`: one run on one problem, or on the COMMAND that follows --."""
+"""Make one run on a PROBLEM, or on the COMMAND that follows `--`.
+
+The flags are the arguments of `minimize`, `pareto` and `Simulation`, which have the details.
+"""
 
 import argparse
 import functools
@@ -35,7 +38,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         help="seek the front of several, or of a number of them that are all minimized",
     )
     default_method = "deecl, and for a command or several objectives auto"
-    running.add_flags(parser, method=default_method, budget="5000 a variable")
+    running.add_flags(parser, method=default_method, budget="5,000 per variable")
 
 
 def _objectives(words: str) -> int | dict[str, str]:

@@ -1,4 +1,4 @@
-"""`deecl-fast study`: several methods on several problems, many times each."""
+"""Run several methods on several problems, many times each, as `run_study` does."""
 
 import argparse
 import dataclasses
@@ -47,7 +47,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def add_run_flags(parser: argparse.ArgumentParser, workers: int) -> None:
     parser.add_argument("--runs", type=number, default=30, help="of each pair (default: 30)")
     parser.add_argument(
-        "--max-evals", type=budget, help="of a run; 1000D is 1000 a variable (default: 5000D)"
+        "--max-evals", type=budget, help="of a run; 1000D is 1,000 per variable (default: 5000D)"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the study (default: 0)")
     parser.add_argument(

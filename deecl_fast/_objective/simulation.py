@@ -44,33 +44,127 @@ _MOST_DOUBTS = 5  # in one warning
 class Simulation:
     """An objective whose failure costs one point, which ranks last, and does not end the run.
 
+    A failure is an exception, a dead process, a nonzero exit, unreadable output or a time-out. NaN
+    is a value, and no failure. Call a simulation with one point to try it out.
+
     Parameters
     ----------
     run
-        A function like the `fun` of `minimize`, or a command as a list of words. In a command and
-        its templates, `{name}` stands for a variable. It runs in a fresh folder, and unless `read`
-        is given, the last line of its output is the value and then any constraints.
+        A function like the `fun` of `minimize`, or a command as a list of words. With a time-out or
+        a count of workers, a function runs in a process of its own. Otherwise it runs in yours,
+        where a segfault ends the run.
     timeout
-        Seconds after which an attempt is ended, with all the processes that it has started.
+        Seconds after which an attempt is ended, with all that it has started, under every kind of
+        workers. Ctrl-C, SIGTERM and a kill of the run end it too, but on other machines or in an
+        executor's own processes it may go on until its time-out. A daemon, which leaves its
+        session, may escape.
     retries
-        Further attempts at a point that has failed.
+        Further attempts at a point that has failed. It uses one unit of budget whatever its
+        attempts. `max_time` waits for attempts in flight, but leaves their retries to a resume.
     cache
-        A repeated point costs no call and no budget.
+        A repeated point costs no call and no budget. After 2,000 repeats in a row the run ends with
+        `Status.EXHAUSTED`.
     give_up
-        So many failures in a row at the start end the run. None: never.
+        If so many points fail at the start, the first error is raised, and the next call starts
+        afresh. A resumed run ends likewise after three times as many failures in a row, or more if
+        failures were common before. Neither rule applies with None, or if a known point has a
+        value.
     templates
-        Files and folders to fill in and put into the command's folder.
+        Files and folders to fill in, and to put into the command's folder under their own names.
     output
-        A file in that folder, to be read in place of the command's output.
+        A file in that folder, to be read in place of what the command prints.
     read
-        A regular expression whose last match has the numbers as its groups; a list of a table's
-        columns, by name or from 0, whose last row has them; or a function of the folder, a `Path`.
+        Where the numbers are: a regular expression, a list of a table's columns by name or from 0,
+        or a function of the folder. They are the value, or one for each objective, and then any
+        constraints.
     at
-        Abscissae at which to interpolate the curve in two columns.
+        Abscissae at which to interpolate, linearly, the curve in two columns or groups. It may rise
+        or fall. One that does not reach a point, within 1e-5 for rounding, fails.
     keep
-        Which folders stay: those that have "failed", also that of the "best" point, or "all".
+        Which folders stay: those that have "failed", also that of the "best" point (not for several
+        objectives), or "all". They hold the output as `deecl-stdout.txt` and `deecl-stderr.txt`.
     folder
-        Where they lie, named by their points' ids. By default they are temporary ones.
+        Where they lie, by default under `TMPDIR`. Point 17 runs in `17` there, or in `17-2` if that
+        name is taken. To keep the best, the workers and the run must both see the place.
+
+    Commands
+    --------
+    Each word reaches the program as it is, without a shell. The exception is a `.bat` or `.cmd`
+    file, which Windows runs with `cmd.exe`. There an argument with a line break or one of
+    `" % ! ^ & | < >` is refused, so put such text in a template.
+
+    Each attempt runs in a fresh folder. The program, and a script such as `model.py`, are found
+    from your directory; other files need a full path or a place among the templates. `DEECL_ID` in
+    the environment is the point's id. With a count of workers, `OMP_NUM_THREADS` and its like are
+    lowered to each program's share of the cores. To choose for yourself, start the command with
+    `env OMP_NUM_THREADS=8`. A command that gives the same value at every point gets a warning.
+
+    Templates
+    ---------
+    In the command and the templates, `{rate}` becomes the exact value, and `{rate:12.5e}` the value
+    in a format of Python's. Other braces, `${rate}` too, and a template's encoding and line ends
+    stay as they are. A binary file is copied untouched. A variable that appears nowhere is refused.
+    These get a warning before the first evaluation:
+
+    - a value that overflows its width, as `{E:8.1f}` does at 5e8;
+    - a format in which every value reads the same, or on a log scale the lowest reads as 0;
+    - a place that is not filled in, such as `{B/2}`, `{ B }` or `{B:F8.3}`.
+
+    Files of over 64 MiB, or of over 1 MiB within a folder, are not checked for these. They, and a
+    folder's files without any `{name}`, stay on disk and are copied for each attempt. Leave them
+    unchanged during a run, and where all workers can read them. The folders may hold 100,000 files.
+
+    A folder keeps its tree and modes. The program gets copies, and no way back to the originals: a
+    link within a folder leads to the copy of its target, and one that leads outside is replaced by
+    a copy. A word of the command that is a path into a folder, such as `sub/case/Allrun`, means the
+    copy too. Paths within your own files stay as they are.
+
+    Reading the output
+    ------------------
+    - Without `read`, the last non-empty line is parted by spaces, semicolons or commas. A lone
+      `1,5` fails, as it could be one number or two. If the line continues a table of times or
+      steps, there is a warning.
+    - A regular expression gives the groups of its last match, which may span lines and 65,000
+      characters. `^` and `$` match at each line. A group may hold several numbers.
+    - Columns come from the last row of the last table that has them all. Failing that, each comes
+      from its own last table.
+    - A function gets the folder as a `Path`, and returns whatever an objective may. The time-out
+      does not cover it.
+
+    A table's header may be in a comment, above a rule or a row of units, and repeated after page
+    breaks. A name matches in any letter case, and without a unit such as `(N)` or `[m/s]`. Banners,
+    remarks and other tables may stand around it. When its first column starts again after some text
+    or an empty line, a new table begins.
+
+    Cells are parted by spaces, tabs, commas, semicolons or bars, and `1.5D-03` is read. A vector in
+    brackets is a column for each component. Where the header does not name these one by one, as in
+    some of OpenFOAM's force tables or for ngspice's complex numbers, give positions. Words after a
+    whole row, such as "converged", are ignored. A row that is cut short, or has stars or text for a
+    wanted number, fails the point. The failure gives the cause, the end of the output and any
+    columns that were there.
+
+    Output may be of any size, is read in bounded memory, and is what a pipe would show. A process
+    that the program leaves behind, such as a `tee`, may add to it for one second (not on Windows),
+    and is then ended. So a script must wait for a solver that it starts in the background.
+
+    As the model of a fit
+    ---------------------
+    - Without `read`, the output is one prediction for each datum, as a column or on one line. With
+      `at`, it is a curve in a table of two columns.
+    - One column, or every match of a pattern with one group, picks the predictions from a wider
+      table or from text. Two of either, with `at`, pick a curve.
+    - A wrong number of predictions fails the point. Only a `read` function can give constraints or
+      `info`.
+
+    Kept folders
+    ------------
+    A former best folder goes only once the checkpoint has the new one, so it survives kills and
+    resumes. Under noise it is from one of the best point's evaluations. If a known point stays the
+    best, `result.folder` is the one that its own run has left in `folder`, or else None.
+
+    Only folders that we made are ever removed, and never one that another run has kept. The file
+    `.deecl-point.json` marks them: delete it to keep a folder for good. Those that a killed run was
+    using are removed by its resume, or by your next run in that place on that host.
     """
 
     # For the pickles of a release that lacked them:

@@ -30,10 +30,12 @@ from .polish import Solver
 class FitOptions(Options):
     """
     data
-        The measurements, of any shape, real or complex, with NaN for a missing point. Without
-        them, `fun` returns the residuals.
+        The measurements, of any shape, real or complex. NaN or a mask marks a missing point. `fun`
+        returns that shape, or the same flat. Without data it returns the residuals, and its first
+        call runs alone.
     sigma
-        The data's standard deviations, as one number or an array, or their covariance matrix.
+        The data's standard deviations, as one number or an array that broadcasts to them, or their
+        covariance matrix. For complex data it holds for each part.
     absolute_sigma
         Take `sigma` as it is. Otherwise only its proportions count, and the errors follow the
         scatter of the residuals.
@@ -48,11 +50,16 @@ class FitOptions(Options):
 
 @takes(FitOptions)
 def fit(options: FitOptions) -> Fit:
-    """Fit the predictions `fun(x, *args)` to data by least squares, within bounds.
+    """Fit the predictions `fun(x, *args)` to data by least squares, and return a `Fit`.
 
-    The `Fit` has standard errors, and names what the data leave open: print it. With `max_evals`
-    exactly that is spent, uncertainties included. Without it the fit ends by itself, after at most
-    5000 D evaluations. `target`, `tol` and known values are weighted sums of squares. All else is
+    With `max_evals` exactly that is spent, standard errors included. Without it the fit ends by
+    itself, with `Status.CONVERGED`, or after 5,000 evaluations per parameter.
+
+    "auto" searches with Gauss-Newton steps. The other methods search the sum of squares, and end by
+    themselves when their population's values agree to 1e-8.
+
+    `target`, `tol`, the log's values and known values are weighted sums of squares. A checkpoint
+    refuses other data or another `sigma`, and searches on under a larger `max_evals`. All else is
     as in `minimize`.
     """
     return fit_with(options)
@@ -80,7 +87,7 @@ def _with_residuals_counted(run: Run) -> tuple[Run, Evaluation | None]:
     if first is None or not search.setup.outputs.sized:
         return run, None
     outputs = search.setup.outputs.sized(first.template)
-    if outputs.count == 1 < search.setup.space.dim:
+    if outputs.count == 1 and search.setup.space.dim > 1:
         _checks.warn(
             "fun returned one number, which fit takes for a residual and squares. Return all the "
             "residuals, or predictions for data; a loss goes to minimize"

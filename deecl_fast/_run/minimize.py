@@ -23,11 +23,13 @@ from .warm_start import is_log, warm_start
 
 @takes(Options)
 def minimize(options: Options) -> Result:
-    """Minimize `fun(x, *args)` within bounds, by differential evolution.
+    """Minimize `fun(x, *args)` within bounds, by differential evolution, and return a `Result`.
 
     Unless the run is asynchronous, one seed gives one result, bit for bit, however the points are
-    evaluated and whether or not it is interrupted (within one release, on one machine). An
-    exception that ends the run carries the best result so far as its `deecl_result`.
+    evaluated and whether or not it is interrupted (within one release, on one machine).
+
+    An exception from `fun` arrives as itself, with a note of the point. Like Ctrl-C, it carries the
+    best result so far as its `deecl_result`.
     """
     return solve(options, MINIMUM)
 
@@ -36,7 +38,8 @@ def minimize(options: Options) -> Result:
 def maximize(options: Options) -> Result:
     """Maximize `fun(x, *args)` within bounds. All else is as in `minimize`.
 
-    The target, known values, the log and the result are all in the objective's own sign.
+    The target, known values, the log, plots and the result are all in the objective's own sign. NaN
+    still ranks last. A checkpoint or log cannot be continued in the other direction.
     """
     return solve(options, MAXIMUM)
 

@@ -33,11 +33,14 @@ from .warm_start import is_log, warm_start
 
 
 class Trial(NamedTuple):
-    """A point to evaluate. `params` is `x` by name, if the bounds were a dict."""
+    """A point to evaluate, from `Optimizer.ask_one`."""
 
     id: int
+    """It counts from 0, as in the log."""
     x: Floats
+    """The point, with a choice as the index of its option."""
     params: dict[str, Any] | None
+    """`x` by name, if the bounds were a dict."""
 
 
 class Optimizer:
@@ -45,7 +48,15 @@ class Optimizer:
 
     The arguments and defaults are those of `minimize`; with `maximize=True`, of `maximize`; and
     with `objectives`, of `pareto`. One seed gives the same run. It can be saved or pickled at any
-    moment, between `ask` and `tell` too.
+    moment, between `ask` and `tell` too. A `tell` that is refused changes nothing.
+
+    An asynchronous optimizer has only `ask_one` and `tell_one`. It goes on past a trial that never
+    returns, but is not `done` until that is told or the `target` is reached.
+
+    An optimizer keeps other processes from its log from a `tell` until it is saved, pickled, done
+    or gone. If its checkpoint has been saved anew before its first `tell` to a log, it must be
+    loaded again. Of two asynchronous ones that have loaded a checkpoint, the later to save it is
+    refused.
     """
 
     def __init__(
@@ -114,7 +125,10 @@ class Optimizer:
         return [self._trial(id) for id in self._due() if self._is_handed_out(id)]
 
     def ask(self) -> Floats:
-        """The next points, as a (k, D) array. Until `tell`, asking again returns the same ones."""
+        """The next points, as a (k, D) array: a generation, or one step of a local search.
+
+        A choice is the index of its option. Until `tell`, asking again returns the same points.
+        """
         self._require_batches("ask")
         if self.done:
             raise RuntimeError(f"ask() after the run is done. {self.result().message}")
@@ -138,7 +152,8 @@ class Optimizer:
         metadata, scheduler = self._search.metadata, self._search.scheduler
         if not metadata.asked:
             raise RuntimeError("tell() without ask(): no points are waiting for their values")
-        ids = self._asked if len(self._asked) == len(scheduler.pending) > 0 else self._batch()
+        is_as_asked = self._asked and len(self._asked) == len(scheduler.pending)
+        ids = self._asked if is_as_asked else self._batch()
         told = parse_values(values, len(ids), self._search.setup.outputs)
         needs_record = isinstance(told, list) or self._search.log or metadata.known_columns
         if violations is None and not needs_record:
@@ -288,7 +303,12 @@ class Optimizer:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, max_evals: float | None = None) -> Self:
-        """Open a checkpoint from `save` or `minimize`. `max_evals` gives it another budget."""
+        """Open a checkpoint from `save` or `minimize`. `max_evals` gives it another budget.
+
+        Loading changes no file, so you can look at a running job. Telling continues the run's log,
+        and is refused while that job writes to it. So is saving over the checkpoint of a running
+        `minimize`. A choice's options come back as text unless they are literals.
+        """
         file, self = _checks.path("path", path), cls.__new__(cls)
         self._adopt(_storage.load(file))
         if max_evals is not None:

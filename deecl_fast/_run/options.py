@@ -24,55 +24,85 @@ class Options:
     Parameters
     ----------
     fun
-        An `@njit` function (run in the compiled loop), any Python callable, a `Simulation` or a
-        `Problem`. It returns a number or an `Outcome`.
+        An `@njit` function, any other callable, a `Simulation` or a `Problem`. It returns a real
+        number, an array that holds one, or an `Outcome`. NaN ranks last, after inf. It may
+        overwrite its `x`, and is never called outside the bounds.
+
+        An `@njit` function runs in the compiled loop, without the GIL, and new `args` of the same
+        types compile nothing. With `known` or in a `Simulation` it is called from Python, at tens
+        of microseconds a point. No other function is compiled for you, because Numba freezes
+        globals and checks no indices.
     bounds
-        (low, high) pairs, a (D, 2) array or `scipy.optimize.Bounds`. A Problem brings its own.
-        A list may hold `Real` and `Integer`. A dict may also hold `Choice`, and gives `fun` a dict.
+        Finite (low, high) pairs, a (D, 2) array or `scipy.optimize.Bounds`, where D is the number
+        of variables. Equal bounds fix a variable. A `Problem` brings its own.
+
+        A list may hold `Real` and `Integer`. It gives `fun` an array, and a log or a command calls
+        its variables x0, x1 and so on. A dict may also hold `Choice`. It gives a dict to `fun` and
+        to any `NonlinearConstraint`.
     args
-        Further arguments of `fun`, such as data arrays.
+        A tuple of further arguments of `fun`, such as data arrays.
     method
-        A name from `methods.names()`, or settings such as `methods.DEECL(pop_size=50)`.
+        A name from `methods.names()` in any letter case, or settings such as
+        `methods.DEECL(pop_size=50)`.
     max_evals
-        The budget, which is spent exactly unless the run is ended sooner. The default is 5000 D.
+        The budget, which is spent exactly unless another rule ends the run sooner. The default is
+        5,000 evaluations per variable.
     seed
-        An int, a SeedSequence, a Generator or None. `result.seed` repeats the run.
+        An int, a `SeedSequence`, a `Generator` or None. `result.seed` repeats the run.
     x0
-        One point or several, evaluated first.
+        One point or several, evaluated first. With named variables a point may be a dict.
     target
         Stop at the end of the batch in which a feasible value as good as this is seen.
     max_time
-        Stop after this many seconds of this call, compilation aside.
+        Stop after this many seconds of this call, compilation aside. It is checked between
+        evaluations.
     callback
-        Called with a `Result` after each generation, and every 200 evaluations of `auto` or a
-        polish; in a small budget, sooner. A true return stops the run.
+        Called with a `Result` after each generation. A true return stops the run. With "auto", in a
+        polish, or in a budget too small for a generation, it is also called after every 200
+        evaluations or quarter of the budget.
     progress
         Show a progress bar.
     vectorized
-        `fun` takes a (k, D) array, a point a row, and returns k values.
+        `fun` takes a (k, D) array with a point in each row, or for named variables a dict of
+        columns, and returns k values.
     workers
-        A count (-1: all cores), an Executor, a Dask Client or a map-like callable.
+        A count (-1 for all cores), a `concurrent.futures.Executor`, a Dask `Client`, or a callable
+        that is used once a batch as `workers(function, points)`. See "Workers" in the manual's
+        details.
     checkpoint
-        A file to save to as the run goes, and to resume from if it exists.
+        A file to save to as the run goes, and to resume from if it exists. See "Checkpoints" in the
+        manual's details.
     integrality
         For each variable, whether it must be a whole number.
     constraints
-        SciPy's LinearConstraint, NonlinearConstraint or Bounds, or several. An infeasible point
-        skips `fun` but uses budget. An equality holds within 1e-4.
+        SciPy's `LinearConstraint` (sparse too), `NonlinearConstraint` or `Bounds`, or several. An
+        infeasible point skips `fun` but uses budget. An equality holds within 1e-4, and NaN is an
+        infinite violation. They are evaluated in the calling process; with an `@njit` objective,
+        linear and `@njit` ones stay in the compiled loop.
     polish
-        Give about a tenth of the budget to L-BFGS-B (trust-constr under constraints), or to
-        a callable like `scipy.optimize.minimize`.
+        Set aside a tenth of the budget (of a small one up to half, to afford ten gradients) for
+        L-BFGS-B from the best point, or under constraints for trust-constr and then SLSQP. A
+        callable takes their place, as `polish(fun, x0, bounds=, constraints=)`. What is not spent
+        goes back to the search. Integers are held fixed. The built-in solvers run on one BLAS
+        thread, while your functions keep their own number.
+
+        Its evaluations are counted and lie within the bounds, but may be infeasible. There an
+        exception or NaN counts as an evaluation without a value, and the polish goes on. `fun` is
+        never called where an inequality with `keep_feasible=True` is violated.
     log
         A CSV file that gets a row for each point, or True to keep those in memory and in the
-        checkpoint. Either gives the result its `evaluations` and `plot()`.
+        checkpoint. Either gives the result its `evaluations` and `plot()`. See "The log" in the
+        manual's details.
     known
-        `(points, values)`, or a table such as a log. Those points use no budget, are not evaluated
-        again, and start the search. Any outside the bounds are left out, with a warning.
+        Points whose values you have: `(points, values)`, a `DataFrame`, a CSV file such as a log, a
+        result's `evaluations`, or Optuna's `trials_dataframe()` or its CSV. They use no budget, are
+        not evaluated again, and start the search. See "Known points" in the manual's details.
     patience, tol
-        Stop after `patience` evaluations in which the best has gained no more than `tol`.
+        Stop after `patience` evaluations in which the best value has gained no more than `tol`, an
+        absolute amount. A polish still follows.
     asynchronous
-        Give each worker a new point as soon as it is free. The result then depends on the order
-        in which the values arrive, which a log records.
+        Give each worker a new point as soon as it is free. The result then depends on the order in
+        which the values arrive. See "Asynchronous search" in the manual's details.
     """
 
     fun: Callable[..., Any]

@@ -53,10 +53,38 @@ def curve_fit(
 ) -> tuple[Any, ...]:
     """Fit `f(xdata, *params)` to `ydata`, with the arguments of `scipy.optimize.curve_fit`.
 
-    It returns `popt, pcov`. The search is global, so `bounds` must be finite, and `p0` is only a
-    first point. It also takes `fit`'s `seed` (here 0 by default), `max_evals`, `workers`,
-    `max_time`, `progress`, `checkpoint`, `log`, `constraints` and `integrality`. The manual's page
-    on fits lists every difference from SciPy.
+    It returns `popt, pcov`, and raises `RuntimeError` only if no point is finite and feasible.
+    `pcov` has inf in the rows and columns of parameters that are undetermined, on a bound, or
+    without an estimate (see `Fit`). Degrees of freedom do not count undetermined directions. An
+    `OptimizeWarning` gives the reason for any inf, and also reports rival minima and a `sigma` that
+    is too small. These arguments differ from those of SciPy 1.17:
+
+    Parameters
+    ----------
+    f
+        It is called more often, all over the bounds, with NumPy's floating-point warnings off. NaN
+        or inf only rules a point out. It must return the shape of `ydata`, or one number. It is
+        called from Python even if it is `@njit`.
+    ydata
+        It may be complex, or have several axes. With `check_finite=False`, NaN is a missing point.
+    p0
+        It is not needed, and is only the first point tried. The answer may be a better minimum far
+        from it.
+    sigma
+        It must be above 0 and finite, and a matrix must be symmetric.
+    bounds
+        They must be finite. Equal ones fix a parameter.
+    method
+        "lm", "trf" and "dogbox" all mean "auto". Our own methods are accepted.
+    jac
+        It is ignored, as are `maxfev`, `max_nfev`, and the local solvers' tolerances and settings.
+        A `callback`, or a `loss` other than "linear", is an error.
+    full_output
+        `infodict` has "nfev", which counts every call, "fvec", and "fit", the `Fit`. `mesg` is
+        ours, and `ier` is 1.
+    kwargs
+        `seed` (0 by default, so that a call repeats), `max_evals`, `workers`, `max_time`,
+        `progress`, `checkpoint`, `log`, `constraints` and `integrality` are as in `fit`.
     """
     box, options = _box(_checks.function("f", f), p0, bounds), _options(kwargs)
     if isinstance(xdata, list | tuple | np.ndarray):

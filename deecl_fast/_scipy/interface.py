@@ -58,19 +58,49 @@ def differential_evolution(
 ) -> OptimizeResult:
     """A drop-in for `scipy.optimize.differential_evolution`, which documents the arguments.
 
-    The random streams are not SciPy's, so a seed repeats our run, not theirs. An `@njit` `func`
-    runs in the compiled loop. The result also has `nevals`, the number of points evaluated.
+    The arguments, defaults, result fields and messages are those of SciPy 1.17. An `@njit` `func`
+    runs in the compiled loop. The result also has `nevals`, the number of points evaluated, while
+    `nfev` keeps SciPy's meaning, which under `vectorized` is calls.
 
     Other Parameters
     ----------------
     strategy
-        Also any of our methods, such as "deecl" or `methods.DEECL(pop_size=50)`.
+        Also any of our methods. A name such as "deecl" takes `popsize`, and `updating` if it has
+        that setting; settings such as `methods.DEECL(pop_size=50)` stand as given. `mutation` and
+        `recombination` do not apply. "auto" and "lshade" size and draw their own population, and
+        `maxiter` becomes the budget that SciPy would spend on it.
+    workers
+        Also an `Executor` or a Dask `Client`. Lambdas and closures work.
     max_evals
-        A hard cap on the points evaluated, polish included.
+        A hard cap on the points evaluated, polish included. Infeasible points use it up too. A run
+        that this or `max_time` ends has `success=False`, as with `maxiter`.
     max_time
         Stop after this many seconds, without polish.
     checkpoint
-        A file to save to as the run goes, and to resume from if it exists.
+        A file to save to as the run goes, and to resume from if it exists. A callable strategy then
+        gets a new generator for each batch.
+
+    Differences from SciPy
+    ----------------------
+    - The random streams are not SciPy's, so a seed repeats our run, not theirs.
+    - NaN never wins, and a NaN constraint is not feasible.
+    - An objective's exception arrives as itself, not inside a `RuntimeError`. A return value that
+      is not a number gives SciPy's `RuntimeError`.
+    - No point outside the bounds is evaluated or returned, polish and integer rounding included.
+    - An equality constraint holds within 1e-8, where SciPy asks for exact equality.
+    - Infeasible points are compared by their total violation. SciPy accepts an infeasible trial
+      only if it is no worse in every component, which is slower and can be more reliable.
+    - The polish is SciPy's: L-BFGS-B, or trust-constr alone. Its answer is checked, it evaluates no
+      point twice, and it survives an objective that fails at infeasible points. A callable `polish`
+      gets your `constraints` object, and `func` wrapped: that takes one real point, clips it to the
+      bounds, counts it and supplies `args`.
+    - The stopping rule holds for values of any size. A population whose values are all 1e308 or
+      more has not converged, as with inf. One that is a single point at SciPy's resolution, 2⁻⁵⁴ of
+      each range, has; `minimize` resolves more finely. If the minimum is 0 at the origin and some
+      variable has no effect, the run can take ten times SciPy's generations, so set `atol`.
+    - The rand2 strategies get a population of at least 6, which their five parents need.
+    - Bad input is refused before the first evaluation, often in other words than SciPy's.
+    - There is no `DifferentialEvolutionSolver`, which is private in SciPy. Use `Optimizer`.
     """
     _checks.function("func", func)
     args = () if args is None else tuple(args) if np.iterable(args) else _checks.arguments(args)

@@ -17,14 +17,24 @@ MOST_INFO_NAMES, MOST_INFO_BYTES = 200, 100_000
 class Outcome:
     """An objective's value, with what else the same call has computed.
 
-    Each of `constraints`, a list or a dict by name, is met at or below 0. `info` goes to the log,
-    and the best point's to the result; it is kept as JSON would hold it, with arrays as lists and
-    other objects as text.
+    The call counts in `nfev`, whether the point is feasible or not. A plain number counts as
+    feasible, but an outcome with fewer constraints than others is an error, or in a `Simulation` a
+    failure. A vectorized objective returns a list of outcomes, or one whose constraints are a list
+    or dict of columns, or a matrix with a row for each point.
     """
 
     value: Any
+    """A number, or what a fit or several objectives need in its place."""
     constraints: Sequence[Any] | Mapping[str, Any] = ()
+    """Up to 1,000 numbers, each met at or below 0. The violation is the sum of the excesses.
+
+    The names in a dict appear in the log, and in the message of a run that cannot meet them.
+    """
     info: Mapping[str, Any] | None = None
+    """Up to 200 names and 100,000 characters, for the log and the best point's `result.info`.
+
+    It is kept as JSON would hold it, with arrays as lists and other objects as text.
+    """
 
 
 def constraint_name(name: Any) -> str:

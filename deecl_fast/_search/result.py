@@ -26,14 +26,23 @@ class Status(enum.Enum):
     """Why a run ended."""
 
     RUNNING = "running"
+    """It has not ended yet."""
     MAX_EVALS = "max_evals"
+    """The budget is spent."""
     TARGET = "target"
+    """A feasible value has reached `target`."""
     CONVERGED = "converged"
+    """A fit without `max_evals` has ended by itself."""
     MAX_TIME = "max_time"
+    """`max_time` has passed."""
     PATIENCE = "patience"
+    """The best value has not gained within `patience`."""
     EXHAUSTED = "exhausted"
+    """The search only repeats points that are known or cached."""
     CALLBACK = "callback"
+    """The callback has asked for it."""
     INTERRUPTED = "interrupted"
+    """An exception or Ctrl-C has ended it."""
 
 
 _REASONS = {
@@ -55,25 +64,38 @@ _NO_GENERATION = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """The best point that a run has seen, and an account of the run."""
+    """The best point that a run has seen, and an account of the run. A notebook shows a table.
+
+    A run that spends its budget has `nfev + ninfeasible + nfailed == max_evals`. Each point counts
+    once, when its value arrives. A call that raised, was lost in a kill, or was repeated by a
+    cluster is not counted, so the objective may then have been started more than `nfev` times.
+    """
 
     x: Floats
+    """The best point, or else the least violating one. A choice is the index of its option."""
     fun: float
-    """The value at `x`; inf (for `maximize`, -inf) if `x` was skipped as infeasible."""
+    """The value at `x`; inf (for `maximize`, -inf) if `x` was skipped as infeasible.
+
+    If "auto" has found noise, this is the mean of repeated values there.
+    """
     violation: float
     """The sum of the amounts by which `x` misses the constraints."""
     nfev: int
     """Points at which the objective returned a value."""
     nfev_by_phase: dict[str, int]
+    """The same, by the part of the method that proposed them."""
     ninfeasible: int
     """Points that used budget but skipped the objective."""
     nit: int
     """Generations completed."""
     status: Status
+    """Why the run ended, as a `Status`."""
     seed: int
     """Pass it as `seed` to repeat the run, unless that was asynchronous."""
     population: Floats
+    """The members at the end, a row each."""
     population_fun: Floats
+    """Their values."""
     history: Floats
     """Up to 512 rows of (budget spent, best feasible value); the last is the present state."""
     params: dict[str, Any] | None = None
@@ -92,14 +114,18 @@ class Result:
 
     @property
     def evaluations(self) -> dict[str, Any] | None:
-        """The log's columns as arrays, in the order of the ids; None if the run has no log.
+        """A dict of the log's columns as arrays, in the order of the ids; None without a log.
 
-        A file is read when this is first used.
+        A choice is there as a number, or as text unless all its options are numbers. A file is read
+        when this or `plot` is first used, so it must still be there.
         """
         return self._logged.columns if self._log else None
 
     def plot(self) -> "Figure":
-        """The best value as the run went on, its failures, and its values against each variable."""
+        """The best value as the run went on, its failures, and its values against each variable.
+
+        It needs a log and the `plot` extra, and returns a matplotlib figure.
+        """
         if not len(self._logged.columns["id"]):
             raise ValueError("there is nothing to plot, as the log has no points yet")
         return self._logged.figure()
@@ -115,11 +141,15 @@ class Result:
 
     @property
     def success(self) -> bool:
-        """The run ended in one of the ways asked for, with a finite, feasible best."""
+        """The run ended in one of the ways asked for, with a finite, feasible best.
+
+        This makes no claim that the point is optimal.
+        """
         return self.status not in (Status.RUNNING, Status.INTERRUPTED) and not self._flaw()
 
     @property
     def message(self) -> str:
+        """Why the run ended, and what is wrong with its answer, in words."""
         reason = _REASONS[self.status]
         if self.nfev and self.violation == 0 and self._lacks_value:
             reason = reason.partition(";")[0].rstrip(".") + "; check the objective and the bounds."

@@ -25,10 +25,12 @@ _SLACK = Fraction(1, 10**9)  # of a step, by which a computed bound may fall sho
 
 @dataclass(frozen=True)
 class Real:
-    """A number from low to high.
+    """A number from `low` to `high`.
 
-    With `log`, each decade gets an equal share of the search. With `step` it is low, low + step and
-    so on, exactly as those are written: 0.3, not 0.30000000000000004.
+    With `log`, each decade gets an equal share of the search. With `step`, the values are low, low
+    + step and so on, as far as high. They are exact to 15 digits and 22 decimals: 0.3, not
+    0.30000000000000004. A starting or known point may miss a step by a millionth of it. A step
+    cannot go with a log scale.
     """
 
     low: float
@@ -48,7 +50,11 @@ class Real:
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from low to high, both included. With `step`: low, low + step, and so on."""
+    """A whole number from `low` to `high`, both included. `log` and `step` are as in `Real`.
+
+    Without `log`, each is equally likely at the start. Members of the population keep their
+    fractions, which preserves its diversity, but the objective sees only whole numbers.
+    """
 
     low: int
     high: int
@@ -68,9 +74,10 @@ class Integer:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of these options. `result.x` holds its index.
+    """One of up to 10,000 `options`, which may be any objects. `result.x` holds its index.
 
     With `ordered`, neighbours in the list are taken to be alike, as the sizes in a catalogue are.
+    Such a choice is searched like an integer, which is far easier.
     """
 
     options: Iterable[Any]

@@ -1,4 +1,6 @@
-"""The bytes of a checkpoint: a snapshot, then a journal of records like it. See docs/formats.md.
+"""The bytes of a checkpoint: a snapshot, then a journal of records like it.
+
+See docs/reference/formats.md.
 
 An .npz file could not be appended to, and takes longer to write than a slow evaluation allows.
 """
@@ -24,7 +26,11 @@ NONSENSE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeEr
 
 
 class CheckpointError(ValueError):
-    """A checkpoint cannot be used. The file has been left as it was."""
+    """A checkpoint cannot be used. The message names the cause, and the file is left as it was.
+
+    It may be damaged, unrelated, of a newer format or in use by another run. Or it is from other
+    variables, method, settings, seed, `x0`, known points, constraint limits or built-in problem.
+    """
 
 
 class Record(NamedTuple):

@@ -36,7 +36,10 @@ class Summary:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """The `verdict` is on the reference: "better" means that it beats `method`."""
+    """A two-tailed test at 0.05, whose `verdict` is "better", "worse", "similar" or "untested".
+
+    The verdict is on the reference: "better" means that it beats `method`.
+    """
 
     problem: str
     reference: str
@@ -50,7 +53,8 @@ class Ranking:
     """Average ranks by mean error, best first, over the problems that every method completed.
 
     If there is no such problem, the methods that completed the fewest are left out until there is.
-    The instances of a function are not independent evidence, so together they count once.
+    The instances of a function are not independent evidence, so they count once, by the sum of
+    their ranks.
     """
 
     ranks: dict[str, float]

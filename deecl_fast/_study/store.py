@@ -1,4 +1,4 @@
-"""A study's tables. docs/formats.md describes them, and every later release reads them."""
+"""A study's tables, which every later release reads. See docs/reference/formats.md."""
 
 import contextlib
 import json

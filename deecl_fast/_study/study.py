@@ -21,9 +21,18 @@ if TYPE_CHECKING:
 class Study:
     """The runs of several methods on several problems. It comes from `run_study` or `load`.
 
-    Problems and methods are named by their labels. The `reference`, against which the other
-    methods are tested, is the first unless given. `test` is "t" for Welch's t-test, or "ranksum"
-    for the rank-sum test with Holm's correction.
+    Problems and methods are named by their labels. The `reference`, against which the other methods
+    are tested, is the first unless given. `test` is "t" for Welch's t-test, or "ranksum" for the
+    rank-sum test with Holm's correction within each problem.
+
+    A pair of problem and method with a failed run has no statistics, since a mean of the survivors
+    would flatter it. The table names all that it leaves out. A statistic beyond the largest float
+    shows as inf, but is tested and ranked at its true size. Figures need the `plot` extra.
+
+    The targets are 51 errors from 1e2 to 1e-8, five to a power of ten. Scores by targets leave out
+    problems without an optimum or without runs of some method, and the targets below
+    `target_error`. A failed run keeps the targets that it reached, and is charged its whole budget.
+    Runs stored in format 1 have no `hits`, so they give shares but no times.
     """
 
     def __init__(self, data: StudyData) -> None:
@@ -36,24 +45,30 @@ class Study:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """All that is stored in a study's `out`, finished or not."""
+        """All that is stored in a study's `out`, finished or not.
+
+        It changes nothing, and works during a study and in a read-only folder.
+        """
         return cls(store.load(store.locate("path", path)))
 
     @property
     def problems(self) -> tuple[str, ...]:
+        """Their labels."""
         return tuple(self._data.problems)
 
     @property
     def methods(self) -> tuple[str, ...]:
+        """Their labels."""
         return tuple(self._data.methods)
 
     @property
     def seed(self) -> int:
+        """The seed of the whole study."""
         return self._data.seed
 
     @property
     def runs(self) -> tuple[Run, ...]:
-        """Every run, failed ones too, by problem, method and number."""
+        """Every `Run`, failed ones too, by problem, method and number."""
         return tuple(self._data.runs())
 
     @property
@@ -78,31 +93,31 @@ class Study:
         return np.array([run.error for run in runs])
 
     def summary(self) -> list[analysis.Summary]:
-        """Mean, standard deviation, median and extremes of the error, for each pair."""
+        """A `Summary` of the errors for each pair of problem and method."""
         return analysis.summaries(self._data)
 
     def compare(
         self, *, reference: str | None = None, test: str = "t"
     ) -> list[analysis.Comparison]:
-        """The reference against each other method on each problem, two-tailed at 0.05."""
+        """A `Comparison` of the reference with each other method on each problem."""
         return analysis.compare(self._data, *self._testing(reference, test))
 
     def ranking(self) -> analysis.Ranking:
-        """Friedman's average ranks and p-value, and Nemenyi's critical difference."""
+        """Friedman's test of the methods, as a `Ranking`.
+
+        Each dimension of a function counts anew, so `select` one for a strict test.
+        """
         return analysis.rank(self._data)
 
     def targets_reached(self) -> dict[str, float]:
-        """Each method's mean share of 51 error targets, from 1e2 to 1e-8.
-
-        Problems without an optimum, or without runs of some method, are left out; and so are the
-        targets below the study's `target_error`.
-        """
+        """Each method's share of the targets, averaged over runs and then over problems."""
         return targets.shares(self._scored())
 
     def expected_running_time(self, error: float = 1e-8) -> dict[str, dict[str, float]]:
         """The evaluations spent for each run that reaches `error`, which is one of the targets.
 
-        By problem and method, with a function's instances pooled. It is inf if no run reaches it.
+        That is all that the runs spent until they reached it or ended, over the number that reached
+        it, or inf. It is by problem and method, with a function's instances pooled.
         """
         timed, error = self._timed(), _checks.real("error", error)
         pursued = targets.pursued(timed)
@@ -130,7 +145,7 @@ class Study:
         return figures.convergence(self._data.families())
 
     def plot_ecdf(self) -> "Figure":
-        """The share of the targets that is reached within each budget, for each dimension."""
+        """The share of the targets reached within each budget, by dimension, with no restarts."""
         from . import figures
 
         return figures.ecdf(self._timed().dimensions())
@@ -144,7 +159,11 @@ class Study:
     def report(
         self, directory: str | os.PathLike[str], *, reference: str | None = None, test: str = "t"
     ) -> None:
-        """Write the tables as Markdown, LaTeX and CSV, and the figures as PNG and PDF."""
+        """Write the tables as Markdown, LaTeX and CSV, and the figures as PNG and PDF.
+
+        A page has 16 panels. `runs.csv` has each run's `x` as a JSON list, and `ert.csv` the
+        expected running time of every target. BBOB also gets `ecdf-functions`.
+        """
         folder = _checks.path("directory", directory)
         write_report(self._data, folder, *self._testing(reference, test))
 

@@ -194,7 +194,7 @@ def test_a_damaged_journal_of_format_1(tail, path):
 
 
 def records(content, seal=0):
-    """The format as docs/formats.md gives it."""
+    """The format as docs/reference/formats.md gives it."""
     magic, version, crc, header_size, arrays_size = struct.unpack_from("<8sIIQQ", content)
     start, end = 32 + header_size, 32 + header_size + arrays_size
     assert (magic, version, crc) == (b"\x89DEECL\r\n", 3, zlib.crc32(content[32:end], seal))

@@ -123,11 +123,15 @@ class Fits:
     """Arrays with the data's leading shape. A fit that has failed, or not been made, has NaN."""
 
     x: Floats
+    """The best parameters, along a last axis."""
     stderr: Floats
     """Like a `Fit`'s: inf where the data do not fix a parameter, and NaN without an estimate."""
     fun: Floats
+    """The weighted sums of squares."""
     nfev: NDArray[np.int64]
+    """The evaluations that each fit has spent."""
     success: NDArray[np.bool_]
+    """Which fits have succeeded."""
     params: dict[str, NDArray[Any]] | None
     """`x` by name, if the bounds were a dict."""
     seed: int

@@ -21,18 +21,58 @@ _CONFIDENT = _REASONS[Status.CONVERGED].rstrip(".")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Result):
-    """A `Result` whose `fun` is the weighted sum of squares. Print it for a report."""
+    """A `Result` whose `fun` is the weighted sum of squares. Print it for a report.
+
+    Parameters without errors
+    -------------------------
+    A parameter on a bound has no error, and the others' errors let it vary. Integers, steps and
+    choices have none, and are held at their values. There are no errors at all, and the report says
+    why, if:
+
+    - a constraint is active or nearly so, or is an equality;
+    - the model is noisy, or fails or jumps next to the best point;
+    - the best point is more than two standard errors from a minimum, or is a known one with a wrong
+      value;
+    - there are no more data than parameters, unless `absolute_sigma` is set;
+    - the budget is below 4 × (D + 1) for D parameters, or `max_time`, the callback or an exception
+      has ended the run. A checkpoint then lets it finish.
+
+    How the errors are measured
+    ---------------------------
+    They are the usual linear ones, s² (JᵀJ)⁻¹, and on a log scale those of the logarithm times the
+    value. An error that is not small beside its value is only a rough guide.
+
+    After the search, one evaluation next to the best point shows whether the model is smooth,
+    rounded or noisy. Each column of J then takes three points, which also show its error, and its
+    step is adapted until that stops falling. A smooth model needs 3D + 1 evaluations, and one that
+    prints 4 digits about 10 per parameter. They are counted and logged in the phase "uncertainty".
+    Under `max_evals` the search leaves them an eighth of it, at least 3D + 4 and at most 9D + 3.
+    Below 20 per parameter it leaves D + 1, which serves only a smooth model.
+
+    Parameters count as undetermined if their scaled columns are dependent within three times their
+    errors, or within 3e-7. So rounded output can hide a weak effect, and then the other errors may
+    be too small; the report warns of this. For a line through times such as 1.7e9 ± 100, subtract
+    the mean time first.
+    """
 
     stderr: Floats
-    """Of each of `x`: inf if the data do not fix it, and NaN if there is no estimate."""
+    """Of each of `x`: inf if undetermined, NaN without an estimate, 0 if its bounds are equal."""
     covariance: Floats
     """Its diagonal is `stderr` squared. The rest is NaN wherever one of those is not finite."""
     residuals: NDArray[Any]
     """(model - data) / sigma at `x`, in the data's shape, with NaN for a missing point."""
     undetermined: list[str]
-    """The names of the parameters that the data do not fix; without names, "x0", "x1", ..."""
+    """The names of the parameters that the data do not fix; without names, "x0", "x1" and so on.
+
+    They have no effect, others can make up for them, or their error exceeds their whole range. The
+    others' errors allow for them.
+    """
     alternatives: Floats
-    """A row for each other minimum found that fits statistically as well, the best first."""
+    """A row for each other minimum that "auto" has found to fit as well, the best first.
+
+    They lie within the joint 95% confidence level of the sum of squares. Points along one flat
+    valley count as one. An empty list proves nothing, least of all after a small budget.
+    """
     _findings: report.Findings
     _curves: dict[str, NDArray[Any]]  # data, model and sigma, as far as there are any
 

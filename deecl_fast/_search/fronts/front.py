@@ -27,11 +27,11 @@ _NOT_FINITE = "No feasible point had finite values of all objectives."
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Front(Result):
-    """The feasible points that no evaluated point dominates, and an account of the run.
+    """A `Result` with the feasible points of finite value that no evaluated point dominates.
 
     They are the rows of `x`, in rising order of the first objective. There are at most 500: beyond
-    that the front is thinned evenly, and keeps the best point in each objective. If there are none,
-    `message` says why. `history` follows the first objective alone.
+    that the front is thinned evenly, and keeps the best point in each objective. A log still has
+    them all. If there are none, `message` says why. `history` follows the first objective alone.
     """
 
     fun: Floats  # type: ignore[assignment]
