@@ -30,7 +30,7 @@ def propose(s: State, start: Start) -> bool:
 def offer_population(s: State, given: int, size: int) -> bool:
     for i in range(given, size):
         draw_point(s, i)
-    reset_order(s.population, size)
+    reset_order(s.population.order, size)
     return offer(s.batch, 0, size)
 
 

@@ -2,11 +2,10 @@
 
 import math
 
-from ..engine.ranking import better
 from ..support.jit import helper, inline
 from ..support.lanes import LANES, fma, lane_sum, splat
 from ..support.memory import load, store
-from ..support.structs import Floats, Indices
+from ..support.structs import Floats
 
 _BLOCK = 4  # rows whose sums stay in registers together
 
@@ -104,25 +103,3 @@ def solve_upper(upper: Floats, n: int, b: Floats) -> None:
         for k in range(j + 1, n):
             b[j] -= upper[j, k] * b[k]
         b[j] /= upper[j, j]
-
-
-@helper
-def count_up(order: Indices, n: int) -> None:
-    for i in range(n):
-        order[i] = i
-
-
-@helper
-def sort(order: Indices, n: int, first: Floats, second: Floats) -> None:
-    """Arrange the first n indices by two keys, with Shell's sort."""
-    gap = n
-    while gap > 1:
-        gap = gap // 3 + 1 if gap > 2 else 1
-        for i in range(gap, n):
-            row, slot = order[i], i
-            while slot >= gap:
-                other = order[slot - gap]
-                if not better(second[row], first[row], second[other], first[other]):
-                    break
-                order[slot], slot = other, slot - gap
-            order[slot] = row

@@ -6,6 +6,7 @@
 import numpy as np
 
 from ..support.jit import helper, inline
+from ..support.structs import Floats, Indices
 from .rng import to_index, word_at
 from .rows import place
 from .state import Batch, Population
@@ -27,8 +28,7 @@ def beats(source: Batch | Population, i: int, population: Population, k: int) ->
 
 
 @inline
-def reset_order(population: Population, count: int) -> None:
-    order = population.order
+def reset_order(order: Indices, count: int) -> None:
     for i in range(count):
         order[i] = i
 
@@ -108,7 +108,7 @@ def _partition(population: Population, low: int, high: int, at: int) -> int:
 def keep_best(population: Population, count: int, size: int) -> None:
     """Make the best `size` of the first `count` rows the population."""
     order = population.order
-    reset_order(population, count)
+    reset_order(order, count)
     find_best(population, count, size)
     dropped = size
     for position in range(size):
@@ -118,4 +118,27 @@ def keep_best(population: Population, count: int, size: int) -> None:
             place(population, order[position], population, order[dropped])
             dropped += 1
     population.size = size
-    reset_order(population, size)
+    reset_order(order, size)
+
+
+@helper
+def sort(order: Indices, n: int, first: Floats, second: Floats) -> None:
+    """Arrange the first n indices by two keys, with Shell's sort."""
+    gap = n
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for i in range(gap, n):
+            row, slot = order[i], i
+            while slot >= gap:
+                other = order[slot - gap]
+                if not better(second[row], first[row], second[other], first[other]):
+                    break
+                order[slot], slot = other, slot - gap
+            order[slot] = row
+
+
+@helper
+def argsort(order: Indices, n: int, first: Floats, second: Floats) -> None:
+    """The same for the indices 0 to n - 1, whatever `order` held."""
+    reset_order(order, n)
+    sort(order, n, first, second)

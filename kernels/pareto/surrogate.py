@@ -8,7 +8,8 @@ one kernel matrix, and so one factorization. Distances are in shares of the box.
 
 import math
 
-from ..auto.algebra import count_up, dot, factor, solve_upper, sort
+from ..auto.algebra import dot, factor, solve_upper
+from ..engine.ranking import argsort, sort
 from ..engine.rng import uniform
 from ..engine.rows import clear
 from ..engine.state import State
@@ -100,8 +101,7 @@ def _choose_nodes(s: State, model: Surrogate, centre: Floats) -> None:
             step = (model.points[i, j] - centre[j]) * model.units[j]
             square += step * step
         squares[i], model.lacks_value[i] = square, not abs(model.outputs[i, 0]) < math.inf
-    count_up(order, count)
-    sort(order, count, squares, squares)
+    argsort(order, count, squares, squares)
     model.node_count = count = min(count, model.most_nodes)
     model.curvature = 1.0 / (_FLATNESS * squares[order[count - 1]])
     sort(order, count, model.lacks_value, squares)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import generation
 from ...bounds import between, clip
-from ...engine.ranking import better, find_best
+from ...engine.ranking import argsort, better, find_best, reset_order
 from ...engine.rng import reserve, to_two_units, word_at
 from ...engine.rows import best_row, clear, copy_row, offer
 from ...engine.state import RECALLED, State
@@ -18,7 +18,7 @@ from ...generation import Generation
 from ...support.jit import helper, inline, kernel
 from ...support.pointers import perform
 from ...support.structs import Floats
-from ..algebra import assign, count_up, sort
+from ..algebra import assign
 from ..large.scope import is_left_to_population
 from ..state import AutoState, can_afford
 from . import rechecks
@@ -77,8 +77,7 @@ def propose(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState) -> bool
     if cma.uses_surrogate:
         perform(cma.screen, s)
     if not cma.offered:
-        count_up(g.order, g.offspring)
-        sort(g.order, g.offspring, cma.violation, cma.value)
+        argsort(g.order, g.offspring, cma.violation, cma.value)
         if cma.done == g.offspring and rechecks.is_heavy(cma, auto):
             rechecks.queue_round(s, cma, auto)
     for row in range(cma.offered):
@@ -190,7 +189,7 @@ def draw(s: State, cma: CMAES) -> None:
     g, n = cma.distribution, cma.distribution.dim
     position = reserve(s.random, g.offspring * n)
     cma.done = cma.offered = 0
-    count_up(cma.queue, g.offspring)
+    reset_order(cma.queue, g.offspring)
     for i in range(g.offspring):
         for k in range(n):
             a, b = to_two_units(word_at(position + np.uint64(i * n + k)))

@@ -7,13 +7,13 @@ here, not evaluations, so a surrogate that has earned it also adds a generation 
 
 import math
 
-from ...engine.ranking import better
+from ...engine.ranking import argsort, better
 from ...engine.rng import uniform
 from ...engine.rows import best_row, clear, offer
 from ...engine.state import State
 from ...support.jit import inline, kernel
 from ...support.structs import Floats, Part, Setting, array, struct
-from ..algebra import assign, count_up, sort
+from ..algebra import assign
 from ..state import AutoState
 from . import cmaes, rechecks, screening
 from .distribution import adapt, transform, whiten
@@ -133,8 +133,7 @@ def _end_generation(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState)
     g = cma.distribution
     if rechecks.is_heavy(cma, auto):  # the last arrival has had no repeat
         cma.value[cma.done - 1] = max(cma.value[cma.done - 1], cma.level)
-    count_up(g.order, g.offspring)
-    sort(g.order, g.offspring, cma.violation, cma.value)
+    argsort(g.order, g.offspring, cma.violation, cma.value)
     is_trusted = screening.refit(g, surrogate) >= _TRUSTED
     cma.is_running = cmaes.is_promising(s, cma, auto) and adapt(g)
     if cma.is_running and is_trusted:
@@ -144,8 +143,7 @@ def _end_generation(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState)
         if surrogate.terms:
             for k in range(g.offspring):
                 cma.predicted[k] = predict(surrogate, g.z[k], g.dim)
-        count_up(g.order, g.offspring)
-        sort(g.order, g.offspring, cma.predicted, cma.predicted)
+        argsort(g.order, g.offspring, cma.predicted, cma.predicted)
         cma.is_running = surrogate.terms == 0 or adapt(g)
     cma.done = 0
     cmaes.move_centre(s, cma)

@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
+from ...engine.ranking import argsort
 from ...engine.rows import clear
 from ...engine.state import State
 from ...support.jit import helper, inline
 from ...support.structs import Floats, Indices, Part, Setting, array, struct
-from ..algebra import add_product, assign, count_up, dot, factor, solve_lower, solve_upper, sort
+from ..algebra import add_product, assign, dot, factor, solve_lower, solve_upper
 from ..state import is_usable
 
 _SURPLUS = 1.1  # points for each term
@@ -119,8 +120,7 @@ def _set_design(surrogate: Surrogate, n: int, terms: int, used: int) -> bool:
     """A weighted row for each of the best points: its terms, then its value from 0 to 1."""
     values, order = surrogate.values, surrogate.order
     count = min(surrogate.added, len(values))
-    count_up(order, count)
-    sort(order, count, values, values)
+    argsort(order, count, values, values)
     least, spread = values[order[0]], values[order[used - 1]] - values[order[0]]
     for rank in range(used):
         row = surrogate.design[rank]

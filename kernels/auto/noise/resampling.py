@@ -6,11 +6,10 @@ Between rounds, one that may lie outside a noisy constraint retreats towards one
 
 import math
 
-from ...engine.ranking import better
+from ...engine.ranking import better, sort
 from ...engine.rows import best_row, copy_row, offer
 from ...engine.state import HISTORY_SIZE, RECALLED, State
 from ...support.jit import helper, inline, kernel
-from ..algebra import sort
 from ..cma.cmaes import next_generation_size
 from ..cma.memory import CMAES
 from ..state import AutoState, can_afford, unclaimed
