@@ -7,7 +7,7 @@ inverse, which gives the right variance to every variable that has no part in a 
 
 import math
 
-from ..auto.algebra import dot, factor, solve_lower, solve_upper
+from ..engine.algebra import dot, factor, solve_lower, solve_upper
 from ..engine.rows import best_row, clear
 from ..engine.state import State
 from ..support.jit import helper, inline

@@ -8,7 +8,7 @@ one kernel matrix, and so one factorization. Distances are in shares of the box.
 
 import math
 
-from ..auto.algebra import dot, factor, solve_upper
+from ..engine.algebra import dot, factor, solve_upper
 from ..engine.ranking import argsort, sort
 from ..engine.rng import uniform
 from ..engine.rows import clear

@@ -10,6 +10,7 @@ import numpy as np
 
 from ... import generation
 from ...bounds import between, clip
+from ...engine.algebra import assign
 from ...engine.ranking import argsort, better, find_best, reset_order
 from ...engine.rng import reserve, to_two_units, word_at
 from ...engine.rows import best_row, clear, copy_row, offer
@@ -18,7 +19,6 @@ from ...generation import Generation
 from ...support.jit import helper, inline, kernel
 from ...support.pointers import perform
 from ...support.structs import Floats
-from ..algebra import assign
 from ..large.scope import is_left_to_population
 from ..state import AutoState, can_afford
 from . import rechecks

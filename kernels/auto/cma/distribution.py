@@ -3,10 +3,18 @@
 import math
 
 from ...bounds import clip
+from ...engine.algebra import (
+    add_multiple,
+    add_product,
+    assign,
+    dot,
+    factor,
+    multiply_upper,
+    solve_lower,
+)
 from ...engine.rows import clear
 from ...support.jit import helper, inline
 from ...support.structs import Floats, Indices, Setting, Struct, array, struct
-from ..algebra import add_multiple, add_product, assign, dot, factor, multiply_upper, solve_lower
 
 
 @struct

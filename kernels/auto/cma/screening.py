@@ -2,11 +2,11 @@
 
 import math
 
+from ...engine.algebra import multiply_upper, solve_lower
 from ...engine.ranking import sort
 from ...engine.rows import clear
 from ...engine.state import State
 from ...support.jit import helper, inline, kernel
-from ..algebra import multiply_upper, solve_lower
 from ..state import AutoState
 from .distribution import Distribution, transform
 from .memory import CMAES

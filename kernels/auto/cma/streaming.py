@@ -7,13 +7,13 @@ here, not evaluations, so a surrogate that has earned it also adds a generation 
 
 import math
 
+from ...engine.algebra import assign
 from ...engine.ranking import argsort, better
 from ...engine.rng import uniform
 from ...engine.rows import best_row, clear, offer
 from ...engine.state import State
 from ...support.jit import inline, kernel
 from ...support.structs import Floats, Part, Setting, array, struct
-from ..algebra import assign
 from ..state import AutoState
 from . import cmaes, rechecks, screening
 from .distribution import adapt, transform, whiten

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
+from ...engine.algebra import add_product, assign, dot, factor, solve_lower, solve_upper
 from ...engine.ranking import argsort
 from ...engine.rows import clear
 from ...engine.state import State
 from ...support.jit import helper, inline
 from ...support.structs import Floats, Indices, Part, Setting, array, struct
-from ..algebra import add_product, assign, dot, factor, solve_lower, solve_upper
 from ..state import is_usable
 
 _SURPLUS = 1.1  # points for each term

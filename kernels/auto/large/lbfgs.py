@@ -11,12 +11,12 @@ Beside a gradient, a nearly exact line search costs little. Lengths are in half-
 import math
 
 from ...bounds import clip
+from ...engine.algebra import assign
 from ...engine.rows import copy_row, offer
 from ...engine.state import State
 from ...support.jit import helper, inline, kernel
 from ...support.structs import Floats, Indices, Part, array, struct
 from ...variants.shrinking import Epoch
-from ..algebra import assign
 from ..noise import estimation
 from ..state import AutoState, NoiseLevel, can_afford
 from .secants import Secants, add_pair, apply_inverse

@@ -2,9 +2,9 @@
 
 import math
 
+from ...engine.algebra import add_multiple, assign, dot
 from ...support.jit import helper
 from ...support.structs import Floats, Setting, Struct, array, struct
-from ..algebra import add_multiple, assign, dot
 
 PAIRS = 32
 # The first guess of the inverse Hessian, over the usual one. With nearly exact line searches,

@@ -3,12 +3,12 @@
 import math
 
 from ...bounds import clip
+from ...engine.algebra import add_multiple, assign, dot
 from ...engine.rows import clear
 from ...engine.state import State
 from ...support.jit import helper, inline
 from ...support.lanes import LANES, fma
 from ...support.memory import load, store
-from ..algebra import add_multiple, assign, dot
 from ..sqp.stencil import list_points
 from .memory import GIVEN, RESUMED, Descent, residual_width, response_width, size, snapped, unit
 from .multistart import Multistart

@@ -21,12 +21,12 @@ The stage runs one descent after another, until it is the population's turn.
 
 import math
 
+from ...engine.algebra import assign
 from ...engine.ranking import better
 from ...engine.rows import clear, offer
 from ...engine.state import SKIPPED, State
 from ...support.jit import helper, inline, kernel
 from .. import neighbours
-from ..algebra import assign
 from ..sqp.stencil import retry_failed
 from . import jacobian, noise, starts, steps, stopping
 from .memory import (

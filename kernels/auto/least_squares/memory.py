@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from ...bounds import clip
+from ...engine.algebra import dot
 from ...engine.state import State
 from ...support.jit import helper, inline
 from ...support.lanes import LANES
 from ...support.structs import Floats, Indices, Part, Setting, Struct, array, struct
-from ..algebra import dot
 from ..sqp.projection import Projection
 from ..sqp.stencil import Stencil
 

@@ -2,10 +2,10 @@
 
 import math
 
+from ...engine.algebra import assign, dot
 from ...engine.state import State
 from ...support.jit import helper, inline
 from ...support.structs import Floats, Part, array, struct
-from ..algebra import assign, dot
 from .memory import Descent, unit
 
 _MOST = 16

@@ -7,10 +7,10 @@ is first gauged at the first start, and then measured at each minimum that is mu
 import math
 
 from ...bounds import clip
+from ...engine.algebra import dot
 from ...engine.state import State
 from ...initialization import draw_point
 from ...support.jit import inline
-from ..algebra import dot
 from .memory import NOISE_LINES, NOISE_POINTS, Descent, residual_width, size
 from .multistart import Multistart
 

@@ -16,6 +16,7 @@ suggests that the bounds are far too wide, half of the random batches lean towar
 import math
 
 from ...bounds import clip
+from ...engine.algebra import dot
 from ...engine.ranking import better
 from ...engine.rng import index, uniform
 from ...engine.rows import best_row, copy_row
@@ -23,7 +24,6 @@ from ...engine.state import State
 from ...initialization import draw_point
 from ...support.jit import inline
 from .. import neighbours
-from ..algebra import dot
 from ..noise.estimation import put_near
 from .memory import BEST, CONTRASTING, GIVEN, NEIGHBOUR, PARTLY_RANDOM, RANDOM, RESUMED, Descent
 from .multistart import Multistart, claim, is_doubtful, negligible_share

@@ -8,12 +8,12 @@ are met by the SQP's projection.
 
 import math
 
+from ...engine.algebra import assign, dot, factor, solve_lower, solve_upper
 from ...engine.rows import clear
 from ...engine.state import State
 from ...support.jit import helper, inline
 from ...support.structs import Floats
 from .. import neighbours
-from ..algebra import assign, dot, factor, solve_lower, solve_upper
 from ..sqp.projection import project
 from .jacobian import add_step
 from .memory import Descent, residual_width, snapped, step_length, unit

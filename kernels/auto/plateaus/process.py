@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.algebra import dot, factor, solve_lower
 from ...engine.ranking import sort
 from ...engine.rng import index, normal
 from ...engine.rows import clear
@@ -20,7 +21,6 @@ from ...support.jit import helper
 from ...support.lanes import LANES, fma, splat, sqrt, where
 from ...support.memory import load, store
 from ...support.structs import Floats, Indices, Part, Setting, array, struct
-from ..algebra import dot, factor, solve_lower
 from .trials import Trials
 
 _RANK_POWER, _PRIOR_MEAN = 1.3, 1.13  # on ranks from 0 to 1

@@ -6,10 +6,10 @@ coordinates of the box is H = Z Z^T.
 
 import math
 
+from ...engine.algebra import add_multiple, assign, dot
 from ...engine.rows import clear
 from ...engine.state import State
 from ...support.jit import helper
-from ..algebra import add_multiple, assign, dot
 from .memory import SQP
 from .stencil import derivatives
 

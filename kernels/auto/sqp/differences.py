@@ -3,12 +3,12 @@
 import math
 
 from ...bounds import clip, clip_lanes
+from ...engine.algebra import add_multiple, assign, dot
 from ...engine.rows import clear
 from ...engine.state import State
 from ...support.jit import helper
 from ...support.lanes import LANES, fma
 from ...support.memory import load, store
-from ..algebra import add_multiple, assign, dot
 from ..state import AutoState, has_blurred_models
 from .memory import SQP, expected_error, is_restoring, locate, noise_margin, set_limits
 from .projection import project

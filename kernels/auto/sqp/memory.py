@@ -10,11 +10,11 @@ the units, and the quadratic subproblem is a projection.
 import math
 
 from ...bounds import clip
+from ...engine.algebra import dot
 from ...engine.state import State
 from ...support.jit import helper, inline
 from ...support.structs import Bytes, Floats, Part, Setting, array, struct
 from .. import upgrades
-from ..algebra import dot
 from ..noise.estimation import POINTS, NoiseLine
 from ..state import AutoState, NoiseLevel
 from .line_search import LineSearch

@@ -5,9 +5,9 @@ This is the dual active-set method of Goldfarb and Idnani (1983), for the unit H
 
 import math
 
+from ...engine.algebra import add_multiple, assign, dot, solve_upper
 from ...support.jit import helper
 from ...support.structs import Floats, Indices, Setting, Struct, array, struct
-from ..algebra import add_multiple, assign, dot, solve_upper
 
 _DEPENDENT = 1e-20  # the share of a normal's square that must lie outside the others' span
 _ROUNDING = 1e-13

@@ -2,10 +2,10 @@
 
 import math
 
+from ...engine.algebra import assign, dot
 from ...engine.state import State
 from ...support.jit import helper, inline
 from ...support.structs import Floats
-from ..algebra import assign, dot
 from ..state import AutoState, has_blurred_models
 from .line_search import begin_line, note_value
 from .memory import SQP, is_restoring, locate, noise_margin, set_limits

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from deecl_fast.kernels.auto import algebra
+from deecl_fast.kernels.engine import algebra
 from deecl_fast.kernels.support.jit import kernel
 from deecl_fast.kernels.support.lanes import padded
 
