@@ -1,4 +1,4 @@
-"""From the coordinates of the search to the user's units.
+"""The kinds of variables, and the way from the coordinates of the search to the user's units.
 
 A log scale is searched in its logarithm. An integer's range reaches half a unit past its bounds,
 and only the copy that is evaluated is rounded: members keep their fractions, and so their
@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..support.jit import inline, kernel
+from ..support.jit import helper, inline, kernel
 from .rng import index, uniform
 from .state import State
 
@@ -46,3 +46,39 @@ def _chosen(s: State, x: float, j: int) -> float:
     if s.batch.phase > 0 and uniform(s.random) < 0.5:
         return s.population.x[index(s.random, s.population.size), j]
     return coordinate_of(float(index(s.random, int(s.box.decoded_bounds[1, j]) + 1)))
+
+
+@inline
+def is_continuous(s: State, j: int) -> bool:
+    """Whether variable j is neither fixed nor discrete."""
+    return s.box.low[j] < s.box.high[j] and not s.box.integer[j]
+
+
+@helper
+def has_continuous_variable(s: State) -> bool:
+    has_one = False
+    for j in range(s.box.dim):
+        has_one |= is_continuous(s, j)
+    return has_one
+
+
+@inline
+def is_ordered(s: State, j: int) -> bool:
+    """Whether arithmetic on variable j means anything."""
+    return s.box.low[j] < s.box.high[j] and not s.box.choice[j]
+
+
+def count_ordered(s: State) -> int:
+    return sum(is_ordered(s, j) for j in range(s.box.dim))
+
+
+@inline
+def half_width(s: State, j: int) -> float:
+    """The local searches' unit of length in variable j. Unlike the width, it cannot overflow."""
+    return 0.5 * s.box.high[j] - 0.5 * s.box.low[j]
+
+
+@inline
+def share_of(s: State, j: int, x: float) -> float:
+    """How far x lies across the box in variable j, from 0 to 1."""
+    return (0.5 * x - 0.5 * s.box.low[j]) / half_width(s, j)

@@ -10,17 +10,10 @@ import math
 from ..engine.algebra import dot, factor, solve_lower, solve_upper
 from ..engine.rows import best_row, clear
 from ..engine.state import State
+from ..engine.variables import is_continuous
 from ..support.jit import helper, inline
 from .differences import PRECISE
-from .state import (
-    NOT_AT_MINIMUM,
-    SOUND,
-    TOO_FEW_DATA,
-    Uncertainty,
-    is_continuous,
-    scale_of,
-    width_of,
-)
+from .state import NOT_AT_MINIMUM, SOUND, TOO_FEW_DATA, Uncertainty, scale_of, width_of
 
 _SAFETY = 3.0  # times a column's estimated error
 _TOUCHING, _NEAR = 0.01, 0.25  # standard errors from a bound

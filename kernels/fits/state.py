@@ -80,11 +80,6 @@ def width_of(s: State, j: int) -> float:
 
 
 @inline
-def is_continuous(s: State, j: int) -> bool:
-    return s.box.low[j] < s.box.high[j] and not s.box.integer[j]
-
-
-@inline
 def scale_of(s: State, jacobian: Jacobian, j: int) -> float:
     """A guess at the distance over which the variable changes the model altogether."""
     size = 1.0 if s.box.logarithmic[j] else abs(jacobian.centre[0, j])

@@ -13,6 +13,7 @@ from ..engine.rng import uniform
 from ..engine.rows import best_row, copy_row, offer
 from ..engine.state import FAILED, State
 from ..engine.stopping import is_exhausted
+from ..engine.variables import is_continuous
 from ..support.jit import helper, inline, kernel
 from ..support.pointers import perform
 from ..support.structs import Floats
@@ -32,7 +33,6 @@ from .state import (
     WRONGLY_KNOWN,
     Jacobian,
     Uncertainty,
-    is_continuous,
     scale_of,
 )
 

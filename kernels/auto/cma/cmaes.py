@@ -15,6 +15,7 @@ from ...engine.ranking import argsort, better, find_best, reset_order
 from ...engine.rng import reserve, to_two_units, word_at
 from ...engine.rows import best_row, clear, copy_row, offer
 from ...engine.state import RECALLED, State
+from ...engine.variables import is_ordered, share_of
 from ...generation import Generation
 from ...support.jit import helper, inline, kernel
 from ...support.pointers import perform
@@ -24,7 +25,7 @@ from ..state import AutoState, can_afford
 from . import rechecks
 from .distribution import adapt, begin, transform
 from .memory import CMAES
-from .surrogate import Surrogate, is_ordered, remember, share_of
+from .surrogate import Surrogate, remember
 
 SMALL_BUDGET = 500  # evaluations per variable: a budget below this is worth the surrogate's cost
 _NOISY = 1e-7  # a relative noise level at which finite differences leave much to gain

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...engine.state import State
+from ...engine.variables import count_ordered
 from ...support.pointers import Operator
 from ...support.structs import Floats, Indices, Part, Setting, array, struct
 from .. import upgrades
 from .distribution import Distribution
-from .surrogate import count_ordered
 
 
 @struct

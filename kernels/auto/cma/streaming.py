@@ -12,13 +12,14 @@ from ...engine.ranking import argsort, better
 from ...engine.rng import uniform
 from ...engine.rows import best_row, clear, offer
 from ...engine.state import State
+from ...engine.variables import share_of
 from ...support.jit import inline, kernel
 from ...support.structs import Floats, Part, Setting, array, struct
 from ..state import AutoState
 from . import cmaes, rechecks, screening
 from .distribution import adapt, transform, whiten
 from .memory import CMAES
-from .surrogate import Surrogate, find_minimum, predict, remember, share_of
+from .surrogate import Surrogate, find_minimum, predict, remember
 
 MOST_OFFSPRING = 500
 _EARLY = 1000  # evaluations per variable

@@ -12,6 +12,7 @@ from ...engine.algebra import add_product, assign, dot, factor, solve_lower, sol
 from ...engine.ranking import argsort
 from ...engine.rows import clear
 from ...engine.state import State
+from ...engine.variables import count_ordered, is_ordered, share_of
 from ...support.jit import helper, inline
 from ...support.structs import Floats, Indices, Part, Setting, array, struct
 from ..state import is_usable
@@ -46,21 +47,6 @@ class Surrogate(Part):
         n = count_ordered(s)
         is_regular = self.terms in (0, n + 1, 2 * n + 1, (n + 1) * (n + 2) // 2)
         return is_regular and self.terms < len(self.coefficients)
-
-
-def count_ordered(s: State) -> int:
-    return sum(is_ordered(s, j) for j in range(s.box.dim))
-
-
-@inline
-def is_ordered(s: State, j: int) -> bool:
-    """Whether arithmetic on variable j means anything."""
-    return s.box.low[j] < s.box.high[j] and not s.box.choice[j]
-
-
-@inline
-def share_of(s: State, j: int, x: float) -> float:
-    return (0.5 * x - 0.5 * s.box.low[j]) / (0.5 * s.box.high[j] - 0.5 * s.box.low[j])
 
 
 @helper

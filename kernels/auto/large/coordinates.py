@@ -11,21 +11,12 @@ from ...bounds import clip
 from ...engine.rng import uniform
 from ...engine.rows import copy_row, offer
 from ...engine.state import State
+from ...engine.variables import half_width, is_continuous
 from ...support.jit import helper, inline, kernel
 from ...support.structs import Floats, Indices, Part, array, struct
 from ...variants.shrinking import Epoch
 from ..state import AutoState, can_afford
-from .turns import (
-    COORDINATES,
-    Origin,
-    Turns,
-    end_turn,
-    half_width,
-    is_due,
-    is_movable,
-    score_of,
-    set_origin,
-)
+from .turns import COORDINATES, Origin, Turns, end_turn, is_due, score_of, set_origin
 
 _MOVES = 16  # in a round, at most
 LARGEST_BATCH = 2 * _MOVES
@@ -128,7 +119,7 @@ def _choose_moves(s: State, search: CoordinateSearch, most: int) -> None:
         for j in range(s.box.dim):
             search.waits[kind, j] = wait = search.waits[kind, j] + 1.0
             priority, k = (search.gains[kind, j] + least_gain) * wait * wait, search.count
-            if (k < most or priority > priorities[k - 1]) and is_movable(s, j):
+            if (k < most or priority > priorities[k - 1]) and is_continuous(s, j):
                 k, search.count = min(k, most - 1), min(k + 1, most)
                 while k > 0 and priority > priorities[k - 1]:
                     priorities[k] = priorities[k - 1]

@@ -14,23 +14,14 @@ from ...bounds import clip
 from ...engine.algebra import assign
 from ...engine.rows import copy_row, offer
 from ...engine.state import State
+from ...engine.variables import half_width, is_continuous
 from ...support.jit import helper, inline, kernel
 from ...support.structs import Floats, Indices, Part, array, struct
 from ...variants.shrinking import Epoch
 from ..noise import estimation
 from ..state import AutoState, NoiseLevel, can_afford
 from .secants import Secants, add_pair, apply_inverse
-from .turns import (
-    LBFGS,
-    Origin,
-    Turns,
-    end_turn,
-    half_width,
-    is_due,
-    is_movable,
-    score_of,
-    set_origin,
-)
+from .turns import LBFGS, Origin, Turns, end_turn, is_due, score_of, set_origin
 
 LARGEST_BATCH = 128
 _ESTIMATE_NOISE, _DIFFERENTIATE, _SEARCH_LINE = range(3)
@@ -112,7 +103,7 @@ def _begin_turn(s: State, search: LimitedMemory, turns: Turns) -> int:
     origin.spell, search.best_length, search.best_score = turns.spell, 0.0, origin.score
     search.next_variable = search.retries = 0
     for j in range(s.box.dim):
-        search.gradient[j] = math.nan if is_movable(s, j) else 0.0
+        search.gradient[j] = math.nan if is_continuous(s, j) else 0.0
     if search.has_previous:
         return _put_differences(s, search)
     search.state, search.model.added, search.noise_line.widenings = _ESTIMATE_NOISE, 0, 0
@@ -181,7 +172,7 @@ def _update_model(s: State, search: LimitedMemory) -> None:
     for j in range(s.box.dim):
         is_known = not math.isnan(search.gradient[j])
         search.gradient[j] = search.gradient[j] if is_known else 0.0
-        step[j] = (x[j] - step[j]) / half_width(s, j) if is_movable(s, j) else 0.0
+        step[j] = (x[j] - step[j]) / half_width(s, j) if is_continuous(s, j) else 0.0
         change[j] = 0.0 if _is_held(s, search, j) else search.gradient[j] - change[j]
     if search.has_previous:
         add_pair(search.model, step, change)

@@ -9,6 +9,7 @@ import math
 
 from ...engine.rows import best_row, copy_row
 from ...engine.state import State
+from ...engine.variables import is_continuous
 from ...support.jit import helper, inline, kernel
 from ...support.structs import Floats, Part, Struct, array, struct
 from ...variants.shrinking import Epoch
@@ -72,17 +73,6 @@ def score_of(s: State, origin: Origin, row: int) -> float:
     return s.batch.value[row] if violation == 0.0 else math.inf
 
 
-@inline
-def is_movable(s: State, j: int) -> bool:
-    return s.box.low[j] < s.box.high[j] and not s.box.integer[j]
-
-
-@inline
-def half_width(s: State, j: int) -> float:
-    """The descents' unit of length in variable j."""
-    return 0.5 * s.box.high[j] - 0.5 * s.box.low[j]
-
-
 @helper
 def is_due(s: State, descent: int, turns: Turns, epoch: Epoch, auto: AutoState) -> bool:
     if not turns.spell or turns.population_start != epoch.start:
@@ -105,7 +95,7 @@ def _begin_spell(s: State, turns: Turns, epoch: Epoch, is_closing: bool) -> None
     turns.population_start, turns.is_closing = epoch.start, is_closing
     turns.variables = turns.idle = 0
     for j in range(s.box.dim):
-        turns.variables += 1 if is_movable(s, j) else 0
+        turns.variables += 1 if is_continuous(s, j) else 0
     for descent in (LBFGS, COORDINATES):
         turns.spent[descent] = turns.rates[descent] = 0.0
 

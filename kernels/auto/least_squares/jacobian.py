@@ -6,11 +6,12 @@ from ...bounds import clip
 from ...engine.algebra import add_multiple, assign, dot
 from ...engine.rows import clear
 from ...engine.state import State
+from ...engine.variables import half_width
 from ...support.jit import helper, inline
 from ...support.lanes import LANES, fma
 from ...support.memory import load, store
 from ..sqp.stencil import list_points
-from .memory import GIVEN, RESUMED, Descent, residual_width, response_width, size, snapped, unit
+from .memory import GIVEN, RESUMED, Descent, residual_width, response_width, size, snapped
 from .multistart import Multistart
 
 _SMOOTH_SPACING = 3e-8  # of a variable's size
@@ -59,8 +60,10 @@ def plan_stencil(s: State, descent: Descent, search: Multistart) -> None:
 @inline
 def _least_spacing(s: State, j: int, x: float) -> float:
     if s.box.integer[j]:  # to the next whole number
-        return (math.log1p(math.exp(-x)) if s.box.logarithmic[j] else 1.0) / unit(s, j)
-    return min(max(_SMOOTH_SPACING * size(s, j, x), _RESOLUTION * abs(x) / unit(s, j)), _WIDEST)
+        return (math.log1p(math.exp(-x)) if s.box.logarithmic[j] else 1.0) / half_width(s, j)
+    return min(
+        max(_SMOOTH_SPACING * size(s, j, x), _RESOLUTION * abs(x) / half_width(s, j)), _WIDEST
+    )
 
 
 @inline
@@ -71,7 +74,7 @@ def put_stencil(s: State, descent: Descent) -> int:
         k = stencil.pending[row] - 1
         j = descent.free[k]
         low, high = s.box.low[j], s.box.high[j]
-        offset = stencil.offsets[1 + k] * descent.spacings[k] * unit(s, j)
+        offset = stencil.offsets[1 + k] * descent.spacings[k] * half_width(s, j)
         assign(s.batch.x[row], 1.0, x)
         moved = x[j] + offset if low <= x[j] + offset <= high else x[j] - offset
         s.batch.x[row, j] = clip(moved, low, high)
@@ -83,7 +86,7 @@ def note_stencil_point(s: State, row: int, descent: Descent) -> None:
     """It has been read into the trial. Slopes that it does not show stay as they were."""
     point, iterate, k = descent.trial, descent.iterate, descent.stencil.pending[row] - 1
     j, slopes = descent.free[k], descent.jacobian[k]
-    scale = unit(s, j) / (point.x[j] - iterate.x[j])
+    scale = half_width(s, j) / (point.x[j] - iterate.x[j])
     is_usable = point.violation < math.inf and abs(scale) < math.inf
     has_residuals = max(point.value, iterate.value) < math.inf
     if is_usable:

@@ -11,6 +11,7 @@ import numpy as np
 from ...bounds import clip
 from ...engine.algebra import dot
 from ...engine.state import State
+from ...engine.variables import half_width
 from ...support.jit import helper, inline
 from ...support.lanes import LANES
 from ...support.structs import Floats, Indices, Part, Setting, Struct, array, struct
@@ -105,14 +106,9 @@ def response_width(s: State) -> int:
 
 
 @inline
-def unit(s: State, j: int) -> float:
-    return 0.5 * s.box.high[j] - 0.5 * s.box.low[j]
-
-
-@inline
 def size(s: State, j: int, x: float) -> float:
-    """The scale on which the model may be expected to vary with a variable, in its unit."""
-    return clip(abs(x) / unit(s, j), _LEAST_SIZE, 1.0)
+    """The scale on which the model may be expected to vary with a variable, in half-widths."""
+    return clip(abs(x) / half_width(s, j), _LEAST_SIZE, 1.0)
 
 
 @helper

@@ -4,9 +4,10 @@ import math
 
 from ...engine.algebra import assign, dot
 from ...engine.state import State
+from ...engine.variables import half_width
 from ...support.jit import helper, inline
 from ...support.structs import Floats, Part, array, struct
-from .memory import Descent, unit
+from .memory import Descent
 
 _MOST = 16
 
@@ -56,7 +57,7 @@ def _separation(s: State, descent: Descent, other: Floats) -> float:
             return math.inf
     for k in range(descent.count):
         j = descent.free[k]
-        step[k] = (other[j] - x[j]) / unit(s, j)
+        step[k] = (other[j] - x[j]) / half_width(s, j)
     for k in range(descent.count):
         total += step[k] * dot(descent.normal[k], step)
     return total

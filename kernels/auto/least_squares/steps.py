@@ -11,12 +11,13 @@ import math
 from ...engine.algebra import assign, dot, factor, solve_lower, solve_upper
 from ...engine.rows import clear
 from ...engine.state import State
+from ...engine.variables import half_width
 from ...support.jit import helper, inline
 from ...support.structs import Floats
 from .. import neighbours
 from ..sqp.projection import project
 from .jacobian import add_step
-from .memory import Descent, residual_width, snapped, step_length, unit
+from .memory import Descent, residual_width, snapped, step_length
 from .multistart import Multistart
 
 _RIDGE = 1e-13  # of the diagonal, which keeps it positive definite
@@ -96,7 +97,7 @@ def put_trial(s: State, descent: Descent) -> int:
     x = s.batch.x[0]
     assign(x, 1.0, descent.iterate.x)
     for k in range(descent.count):
-        j, move = descent.free[k], descent.step[k] * unit(s, descent.free[k])
+        j, move = descent.free[k], descent.step[k] * half_width(s, descent.free[k])
         bound = s.box.low[j] if move < 0.0 else s.box.high[j]
         x[j] = bound if abs(move) >= _LANDING * abs(bound - x[j]) else x[j] + move
     return 1
@@ -194,8 +195,8 @@ def _limit_integers(s: State, descent: Descent, share: float) -> None:
         j = descent.free[k]
         if s.box.integer[j]:
             x = descent.iterate.x[j]
-            move = snapped(s, j, x + share * descent.step[k] * unit(s, j)) - x
-            descent.projection.low[k] = descent.projection.high[k] = move / unit(s, j)
+            move = snapped(s, j, x + share * descent.step[k] * half_width(s, j)) - x
+            descent.projection.low[k] = descent.projection.high[k] = move / half_width(s, j)
 
 
 @inline
@@ -204,7 +205,7 @@ def _limit_to_box(s: State, descent: Descent) -> bool:
     low, high, is_inside = descent.projection.low, descent.projection.high, True
     for k in range(descent.count):
         j = descent.free[k]
-        x, share = descent.iterate.x[j], (1.0 - descent.standoff) / unit(s, j)
+        x, share = descent.iterate.x[j], (1.0 - descent.standoff) / half_width(s, j)
         low[k], high[k] = share * (s.box.low[j] - x), share * (s.box.high[j] - x)
         is_inside &= low[k] <= descent.step[k] <= high[k]
     return is_inside

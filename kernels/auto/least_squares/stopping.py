@@ -30,7 +30,7 @@ _CORRELATED = 2.5  # standard deviations of the autocorrelation of white noise
 _LEAST_HITS, _MOST_HITS = 4, 6
 _MISSES, _MISSES_PER_VARIABLE = 20, 5
 _HITS_IF_STRUCTURED, _MISSES_IF_DOUBTFUL = 3, 5  # factors
-_TINY = 0.01  # of a variable's unit
+_TINY = 0.01  # of a variable's half-width
 _FEWER_IF_CLEAR = 5  # a divisor of the misses
 
 

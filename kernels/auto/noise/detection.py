@@ -9,10 +9,10 @@ import math
 
 from ...engine.rows import best_row, copy_row, offer
 from ...engine.state import RECALLED, State
+from ...engine.variables import has_continuous_variable
 from ...support.jit import helper, inline, kernel
 from ..cma.cmaes import next_generation_size
 from ..cma.memory import CMAES
-from ..plateaus.turns import has_real_variable
 from ..state import ROUNDOFF, AutoState, can_afford, is_on_steps, note_repeat, reserve, unclaimed
 from .constraints import add_repeat, count_levels, update_noise
 from .memory import Resampling
@@ -99,5 +99,5 @@ def _is_first_due(s: State, race: Resampling, auto: AutoState) -> bool:
     if s.batch.constraint_count:
         return s.progress.generations > 0 or auto.budget >= AMPLE
     is_known = auto.is_stochastic or 0.0 < auto.noise.relative < ROUNDOFF
-    is_time = s.progress.generations > 0 or not has_real_variable(s)
+    is_time = s.progress.generations > 0 or not has_continuous_variable(s)
     return is_time and race.leader_count > 0 and not is_known

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...engine.rows import best_row, offer
 from ...engine.state import SINGLE_CONSTRAINTS, State
+from ...engine.variables import has_continuous_variable
 from ...support.jit import helper, kernel
 from ...support.structs import Bytes, Floats, Part, Setting, array, struct
-from ..plateaus.turns import has_real_variable
 from ..state import AutoState, NoiseLevel, can_afford
 from .detection import AMPLE
 from .estimation import POINTS, WIDENINGS, NoiseLine, estimate, put_line
@@ -71,7 +71,7 @@ def _may_be_rough(s: State, auto: AutoState) -> bool:
     """Repeats have measured constraints that vary from call to call."""
     if not s.batch.constraint_count or auto.has_noisy_constraints or auto.budget < AMPLE:
         return False
-    return s.population.violation[best_row(s.population)] < math.inf and has_real_variable(s)
+    return s.population.violation[best_row(s.population)] < math.inf and has_continuous_variable(s)
 
 
 @helper

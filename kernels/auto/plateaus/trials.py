@@ -8,10 +8,9 @@ import numpy as np
 from ...bounds import between, clip
 from ...engine.ranking import better
 from ...engine.state import State
-from ...engine.variables import coordinate_of
+from ...engine.variables import coordinate_of, is_ordered, share_of
 from ...support.jit import helper, inline
 from ...support.structs import Bytes, Floats, Part, Setting, array, struct
-from ..cma.surrogate import is_ordered, share_of
 
 
 @struct

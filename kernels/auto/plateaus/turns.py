@@ -3,6 +3,7 @@
 from ...bounds import clip
 from ...engine.ranking import find_best
 from ...engine.state import State
+from ...engine.variables import has_continuous_variable
 from ...support.jit import helper, inline
 from ...support.pointers import Operator
 from ...support.structs import Part, Setting, struct
@@ -20,7 +21,7 @@ class PlateauSearch(Part):
 @inline
 def is_plateaus_turn(s: State, auto: AutoState) -> bool:
     """Without a real variable, any objective moves in steps."""
-    return s.tally.spent < auto.steps_until and (auto.is_stepped or not has_real_variable(s))
+    return s.tally.spent < auto.steps_until and (auto.is_stepped or not has_continuous_variable(s))
 
 
 @helper
@@ -30,11 +31,3 @@ def plateau_width(s: State, value: float) -> float:
     find_best(population, population.size, half)
     spread = abs(population.value[population.order[half - 1]] - value)
     return clip(_CHANGE * abs(value) / spread, _NARROWEST, _WIDEST) if spread > 0.0 else _WIDEST
-
-
-@helper
-def has_real_variable(s: State) -> bool:
-    has_one = False
-    for j in range(s.box.dim):
-        has_one |= s.box.low[j] < s.box.high[j] and not s.box.integer[j]
-    return has_one

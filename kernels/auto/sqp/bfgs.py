@@ -9,6 +9,7 @@ import math
 from ...engine.algebra import add_multiple, assign, dot
 from ...engine.rows import clear
 from ...engine.state import State
+from ...engine.variables import half_width, is_continuous
 from ...support.jit import helper
 from .memory import SQP
 from .stencil import derivatives
@@ -26,8 +27,8 @@ def reset(s: State, sqp: SQP) -> None:
     for i in range(max(sqp.rows, box.dim)):
         clear(sqp.jacobian[i])
         sqp.multipliers[i] = sqp.penalties[i] = 0.0
-        if i < box.dim and box.low[i] < box.high[i] and not box.integer[i]:
-            sqp.jacobian[i, sqp.columns] = 0.5 * box.high[i] - 0.5 * box.low[i]
+        if i < box.dim and is_continuous(s, i):
+            sqp.jacobian[i, sqp.columns] = half_width(s, i)
             sqp.columns += 1
 
 
