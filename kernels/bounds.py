@@ -8,6 +8,10 @@ A coordinate u that has passed the bound b becomes, with x its parent's:
     reflect     2 b - u, clipped
 """
 
+import math
+
+import numpy as np
+
 from .engine.rng import reserve, word_at
 from .engine.state import Box, State
 from .support.jit import helper, inline, kernel
@@ -29,6 +33,13 @@ def clip(value: float, low: float, high: float) -> float:
 def between(low: float, high: float, share: float) -> float:
     """The point that far from low to high, even where high - low would overflow."""
     return clip((1.0 - share) * low + share * high, low, high)
+
+
+@inline
+def whole_number(box: Box, j: int, x: float) -> float:
+    """The one within its bounds that coordinate x of a discrete variable stands for."""
+    nearest = np.rint(math.exp(x) if box.logarithmic[j] else x)
+    return clip(nearest, box.decoded_bounds[0, j], box.decoded_bounds[1, j])
 
 
 @inline

@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from ..bounds import clip
+from ..bounds import clip, whole_number
 from ..engine.ranking import better
 from ..engine.rows import best_row, copy_row, offer
 from ..engine.state import State
@@ -117,7 +115,7 @@ def change_any(s: State, turn: int) -> bool:
 def _change(s: State, row: int, j: int, turn: int) -> bool:
     """Give variable j the neighbouring value whose turn it is. Returns False if there is none."""
     x, low, high = s.batch.x[row], s.box.decoded_bounds[0, j], s.box.decoded_bounds[1, j]
-    old = clip(np.rint(math.exp(x[j]) if s.box.logarithmic[j] else x[j]), low, high)
+    old = whole_number(s.box, j, x[j])
     if s.box.choice[j]:
         x[j] = coordinate_of((old + 1 + turn % max(high, 1.0)) % (high + 1))
         return high > 0

@@ -6,9 +6,7 @@ those that have a range and an order, each measured in half the box's edge.
 
 import math
 
-import numpy as np
-
-from ...bounds import clip
+from ...bounds import clip, whole_number
 from ...engine.algebra import dot
 from ...engine.state import State
 from ...engine.variables import half_width
@@ -116,10 +114,8 @@ def snapped(s: State, j: int, x: float) -> float:
     """The exact coordinate of the whole number that x stands for, if it does."""
     if not s.box.integer[j] or s.box.choice[j]:
         return x
-    low, high = s.box.decoded_bounds[0, j], s.box.decoded_bounds[1, j]
-    if s.box.logarithmic[j]:
-        return math.log(clip(np.rint(math.exp(x)), low, high))
-    return clip(np.rint(x), low, high)
+    whole = whole_number(s.box, j, x)
+    return math.log(whole) if s.box.logarithmic[j] else whole
 
 
 @inline

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...bounds import between, clip
+from ...bounds import between, clip, whole_number
 from ...engine.ranking import better
 from ...engine.state import State
 from ...engine.variables import coordinate_of, is_ordered, share_of
@@ -43,8 +43,7 @@ def to_cube(s: State, j: int, x: float) -> float:
     if box.choice[j]:
         return abs(np.rint(x))
     if box.integer[j]:
-        whole = np.rint(math.exp(x) if box.logarithmic[j] else x)
-        whole = clip(whole, box.decoded_bounds[0, j], box.decoded_bounds[1, j])
+        whole = whole_number(box, j, x)
         x = math.log(whole) if box.logarithmic[j] else whole
     return clip(share_of(s, j, x), 0.0, 1.0) if is_ordered(s, j) else 0.0
 
