@@ -25,6 +25,12 @@ class NoiseLevel(Struct):
     relative: float
 
 
+@inline
+def error_at(noise: NoiseLevel, size: float) -> float:
+    """In a value of this size. It may shrink with the value, down to rounding, but not grow."""
+    return max(min(noise.absolute, noise.relative * size), 1e-15 * size)
+
+
 @struct
 class AutoState(Part):
     stored_as = "Findings"

@@ -73,6 +73,13 @@ def to_two_units(word: Word) -> tuple[float, float]:
 
 
 @inline
+def to_triangular(word: Word) -> float:
+    """A draw on (-1, 1) with its mode at 0, and the variance 1/6."""
+    a, b = to_two_units(word)
+    return a - b
+
+
+@inline
 def to_index(word: Word, bound: int) -> int:
     """Uniform on 0 to bound - 1 by multiply and shift, with a bias below bound / 2 ** 32."""
     return np.int64(((word >> np.uint64(32)) * np.uint32(bound)) >> np.uint64(32))  # type: ignore[return-value]

@@ -11,6 +11,7 @@ from ..support.structs import Bytes, Counts, Floats, Indices, Struct, array, str
 
 HISTORY_SIZE = 512
 MOST_PHASES = 16
+NO_LIMIT = 2**62  # a count that no run reaches, and to which another can be added
 SINGLE_CONSTRAINTS = 256  # that a method sees one by one; the last stands for all further ones
 
 # The values of `Batch.status`. A point that is skipped is infeasible, and has the value inf. One

@@ -6,7 +6,7 @@ from typing import Any
 from ..engine.constraints import Rules
 from ..engine.loop import run
 from ..engine.rows import best_row
-from ..engine.state import State
+from ..engine.state import NO_LIMIT, State
 from ..support.jit import gateway, inline
 from ..support.pointers import Function
 from ..support.structs import Counts, Floats, Struct, array, struct
@@ -15,7 +15,6 @@ from .uncertainty import begin
 
 # The columns of a result. From `POINT` on come the variables, and then their standard errors.
 VALUE, EVALUATIONS, SUCCESS, POINT = range(4)
-_NO_LIMIT = 2**62
 
 
 @struct
@@ -49,13 +48,13 @@ def fit_each(
         for i in range(len(memory)):
             memory[i] = blank[i]
         _pose(sets, s)
-        run(s, _NO_LIMIT, _NO_LIMIT, model, args, rules, s.reduction, None)
+        run(s, NO_LIMIT, NO_LIMIT, model, args, rules, s.reduction, None)
         if _has_answer(s) and s.limits.budget < sets.budget:
             begin(s, u, sets.budget)
             if sets.has_equality:
                 u.task, u.flaw = FINISHED, CONSTRAINED
         s.limits.budget = sets.budget
-        run(s, _NO_LIMIT, _NO_LIMIT, model, args, rules, s.reduction, None)
+        run(s, NO_LIMIT, NO_LIMIT, model, args, rules, s.reduction, None)
         _note_result(s, u, sets.results[sets.done])
         sets.done += 1
 

@@ -11,7 +11,7 @@ from ..bounds import clip
 from ..engine.outputs import forget
 from ..engine.rng import uniform
 from ..engine.rows import best_row, copy_row, offer
-from ..engine.state import FAILED, State
+from ..engine.state import FAILED, NO_LIMIT, State
 from ..engine.stopping import is_exhausted
 from ..engine.variables import is_continuous
 from ..support.jit import helper, inline, kernel
@@ -39,7 +39,6 @@ from .state import (
 _MOST_ROUNDS, _MOST_PROBES = 12, 3
 _NUDGE = 1e-13  # of each variable's scale. An exact repeat might be answered from a cache
 _NOISE = 0.01  # a probe's change that is this share of the residuals, and of a step's, is noise
-_NEVER = 2**62
 
 
 @kernel
@@ -61,7 +60,7 @@ def begin(s: State, u: Uncertainty, budget: int) -> None:
 def lift_limits(s: State, u: Uncertainty, budget: int) -> None:
     """What has ended the search does not end this stage."""
     s.limits.budget = u.budget = budget
-    s.limits.target, s.limits.patience = math.nan, _NEVER
+    s.limits.target, s.limits.patience = math.nan, NO_LIMIT
 
 
 @kernel

@@ -12,9 +12,9 @@ from ... import generation
 from ...bounds import between, clip
 from ...engine.algebra import assign
 from ...engine.ranking import argsort, better, find_best, reset_order
-from ...engine.rng import reserve, to_two_units, word_at
+from ...engine.rng import reserve, to_triangular, word_at
 from ...engine.rows import best_row, clear, copy_row, offer
-from ...engine.state import RECALLED, State
+from ...engine.state import NO_LIMIT, RECALLED, State
 from ...engine.variables import is_ordered, share_of
 from ...generation import Generation
 from ...support.jit import helper, inline, kernel
@@ -99,12 +99,18 @@ def accept(s: State, first: int, last: int, cma: CMAES, surrogate: Surrogate) ->
         if cma.rechecks:
             rechecks.note_value(s, row, cma, i)
             continue
-        cma.value[i] = value = s.batch.value[row]
-        cma.violation[i] = violation = s.batch.violation[row]
-        if better(value, violation, cma.best, cma.best_violation):
-            cma.best, cma.best_violation, cma.stale = value, violation, 0
+        record_sample(s, row, cma, i)
         if cma.uses_surrogate:
             remember(s, row, surrogate)
+
+
+@inline
+def record_sample(s: State, row: int, cma: CMAES, i: int) -> None:
+    """Take the batch's row as the result of this generation's sample i."""
+    cma.value[i] = value = s.batch.value[row]
+    cma.violation[i] = violation = s.batch.violation[row]
+    if better(value, violation, cma.best, cma.best_violation):
+        cma.best, cma.best_violation, cma.stale = value, violation, 0
 
 
 @kernel
@@ -133,7 +139,7 @@ def _start_if_due(s: State, cma: CMAES, surrogate: Surrogate, auto: AutoState) -
     is_expensive = auto.budget < SMALL_BUDGET * dim
     is_blurred = auto.is_stochastic and auto.noise.relative > _BLURRED
     if is_blurred or ((is_expensive or has_noise(auto)) and not s.batch.constraint_count):
-        is_due, cma.until = cma.spent <= _SHARE * spent, 2**62
+        is_due, cma.until = cma.spent <= _SHARE * spent, NO_LIMIT
     else:
         is_due = has_large_samples(auto.epoch_length, dim) and cma.spent <= _AMPLE_SHARE * spent
         cma.until = spent + int(_LONGEST * min(auto.epoch_length, auto.budget - spent))
@@ -193,8 +199,7 @@ def draw(s: State, cma: CMAES) -> None:
     reset_order(cma.queue, g.offspring)
     for i in range(g.offspring):
         for k in range(n):
-            a, b = to_two_units(word_at(position + np.uint64(i * n + k)))
-            g.z[i, k] = math.sqrt(6.0) * (a - b)
+            g.z[i, k] = math.sqrt(6.0) * to_triangular(word_at(position + np.uint64(i * n + k)))
     for i in range(g.offspring):
         transform(g, i)
 

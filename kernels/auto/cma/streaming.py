@@ -8,10 +8,10 @@ here, not evaluations, so a surrogate that has earned it also adds a generation 
 import math
 
 from ...engine.algebra import assign
-from ...engine.ranking import argsort, better
+from ...engine.ranking import argsort
 from ...engine.rng import uniform
 from ...engine.rows import best_row, clear, offer
-from ...engine.state import State
+from ...engine.state import NO_LIMIT, State
 from ...engine.variables import share_of
 from ...support.jit import inline, kernel
 from ...support.structs import Floats, Part, Setting, array, struct
@@ -86,10 +86,7 @@ def accept(
     if auto.is_stochastic and rechecks.merge_copy(s, first, cma, i):
         return
     whiten(g, point, g.z[i])
-    cma.value[i] = value = s.batch.value[first]
-    cma.violation[i] = violation = s.batch.violation[first]
-    if better(value, violation, cma.best, cma.best_violation):
-        cma.best, cma.best_violation, cma.stale = value, violation, 0
+    cmaes.record_sample(s, first, cma, i)
     remember(s, first, surrogate)
     cma.done += 1
     stream.unfitted += 1
@@ -111,7 +108,7 @@ def _start(s: State, stream: CMAStream, cma: CMAES, surrogate: Surrogate) -> boo
     least = cmaes.offspring_for(0, s.box.dim) << min(cma.runs, 10)
     size = min(len(g.order) - 1, max(least, int(_OFFSPRING * s.progress.in_flight)))
     stream.agreement, stream.is_minimum_due = 0.0, False
-    cma.done, cma.until = 0, 2**62
+    cma.done, cma.until = 0, NO_LIMIT
     return cmaes.start(s, cma, surrogate, size)
 
 

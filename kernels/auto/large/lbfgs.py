@@ -19,14 +19,13 @@ from ...support.jit import helper, inline, kernel
 from ...support.structs import Floats, Indices, Part, array, struct
 from ...variants.shrinking import Epoch
 from ..noise import estimation
-from ..state import AutoState, NoiseLevel, can_afford
+from ..sqp.stencil import RETRIES, RETRY_OFFSET
+from ..state import AutoState, NoiseLevel, can_afford, error_at
 from .secants import Secants, add_pair, apply_inverse
 from .turns import LBFGS, Origin, Turns, end_turn, is_due, score_of, set_origin
 
 LARGEST_BATCH = 128
 _ESTIMATE_NOISE, _DIFFERENTIATE, _SEARCH_LINE = range(3)
-_RETRIES = 3  # at most
-_RETRY_OFFSET = -0.7  # over that of the point that failed
 _SPACING = 10.0  # over the root of the error over the curvature
 _LEAST_SPACING, _MOST_SPACING = 1e-11, 0.02
 _FIRST_STEP = 0.2  # in the variable with the steepest slope
@@ -129,8 +128,8 @@ def _continue_turn(s: State, search: LimitedMemory, auto: AutoState) -> int:
 def _put_differences(s: State, search: LimitedMemory) -> int:
     """For the next variables that lack a slope. They step inward, and the other way on a retry."""
     rows, box = 0, s.box
-    while rows == 0 and search.retries <= _RETRIES:
-        offset = _spacing(search) * _RETRY_OFFSET ** float(search.retries)
+    while rows == 0 and search.retries <= RETRIES:
+        offset = _spacing(search) * RETRY_OFFSET ** float(search.retries)
         while rows < LARGEST_BATCH and search.next_variable < box.dim:
             j, search.next_variable = search.next_variable, search.next_variable + 1
             if math.isnan(search.gradient[j]):
@@ -159,8 +158,8 @@ def _put_series(s: State, search: LimitedMemory) -> int:
 @inline
 def _spacing(search: LimitedMemory) -> float:
     """It balances the noise against the curvature. Until that is known, the score stands for it."""
-    size, noise = abs(search.origin.score), search.noise
-    error = max(min(noise.absolute, noise.relative * size), 1e-15 * size)
+    size = abs(search.origin.score)
+    error = error_at(search.noise, size)
     squared = error * search.model.scale if search.model.added else 0.01 * error / size
     return clip(_SPACING * math.sqrt(squared), _LEAST_SPACING, _MOST_SPACING)
 

@@ -9,7 +9,7 @@ import math
 
 from ...bounds import clip
 from ...engine.ranking import beats, better
-from ...engine.rng import fill_indices, open_streams, reserve, to_two_units, word_at
+from ...engine.rng import fill_indices, open_streams, reserve, to_triangular, word_at
 from ...engine.rows import place
 from ...engine.state import State
 from ...parents import BEST, R1, R2, R3, TARGET, Parents
@@ -49,8 +49,7 @@ def draw(s: State, turnover: Turnover, memory: SuccessHistory) -> None:
 
 @inline
 def _triangular(s: State) -> float:
-    a, b = to_two_units(word_at(reserve(s.random, 1)))
-    return a - b
+    return to_triangular(word_at(reserve(s.random, 1)))
 
 
 @kernel

@@ -16,7 +16,7 @@ from ...support.jit import helper, inline
 from ...support.structs import Bytes, Floats, Part, Setting, array, struct
 from .. import upgrades
 from ..noise.estimation import POINTS, NoiseLine
-from ..state import AutoState, NoiseLevel
+from ..state import AutoState, NoiseLevel, error_at
 from .line_search import LineSearch
 from .projection import Projection
 from .stencil import Stencil
@@ -101,12 +101,11 @@ def is_restoring(s: State, sqp: SQP) -> bool:
 
 @helper
 def expected_error(s: State, sqp: SQP, auto: AutoState) -> float:
-    """Of the Lagrangian near the iterate. The value's may shrink with the value, but not grow."""
+    """Of the Lagrangian near the iterate."""
     size = abs(sqp.iterate[s.box.dim])
     if not size < math.inf:
         return 0.0
-    error = max(min(sqp.noise.absolute, sqp.noise.relative * size), 1e-15 * size)
-    return error + constraint_error(s, sqp, auto)
+    return error_at(sqp.noise, size) + constraint_error(s, sqp, auto)
 
 
 @helper

@@ -5,8 +5,8 @@ import math
 from ...support.jit import helper, inline
 from ...support.structs import Floats, Indices, Setting, Struct, array, struct
 
-_RETRIES = 3
-_RETRY_OFFSET = -0.7  # over that of the point that failed
+RETRIES = 3  # at most
+RETRY_OFFSET = -0.7  # over that of the point that failed
 
 
 @struct
@@ -44,11 +44,11 @@ def list_points(stencil: Stencil, n: int, needs_centre: bool) -> None:
 def retry_failed(stencil: Stencil) -> bool:
     """List the points that failed, to be tried on the other side. Returns whether there are any."""
     count = 0
-    if stencil.retries < _RETRIES:
+    if stencil.retries < RETRIES:
         for row in range(stencil.pending_count):
             point = stencil.pending[row]
             if math.isnan(stencil.outputs[point, 0]):
-                stencil.offsets[point] *= _RETRY_OFFSET
+                stencil.offsets[point] *= RETRY_OFFSET
                 stencil.pending[count] = point
                 count += 1
     stencil.pending_count = count
