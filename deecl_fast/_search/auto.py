@@ -11,9 +11,9 @@ from ..kernels.auto.cma import cmaes, screening, streaming
 from ..kernels.auto.cma.memory import CMAES
 from ..kernels.auto.large.scope import MOST_DENSE
 from ..kernels.auto.least_squares import machine as gauss_newton
-from ..kernels.auto.least_squares.memory import Descent
+from ..kernels.auto.least_squares.memory import GaussNewton
 from ..kernels.auto.least_squares.multistart import Multistart
-from ..kernels.auto.noise import detection, estimation, resampling, roughness
+from ..kernels.auto.noise import detection, deterministic, estimation, resampling
 from ..kernels.auto.noise.memory import Resampling
 from ..kernels.auto.plateaus import search as plateaus
 from ..kernels.auto.plateaus.turns import PlateauSearch
@@ -35,7 +35,9 @@ _MOST_STEPPED = 20  # variables, for the search on plateaus
 _LEAST_MEMBERS = 4
 _SEARCHES = 8  # local ones at a time, in an asynchronous run
 
-_ROUGHNESS = Stage("roughness", roughness.propose, roughness.accept, "confirmation")
+_DETERMINISTIC_NOISE = Stage(
+    "roughness", deterministic.propose, deterministic.accept, "confirmation"
+)
 _PLATEAUS = Stage("plateaus", plateaus.propose, plateaus.accept, "plateaus")
 _NEIGHBOURS = Stage("poll", neighbours.propose, neighbours.accept, "neighbours")
 _RESAMPLING = Stage("confirm", resampling.propose, resampling.accept, "confirmation")
@@ -85,7 +87,7 @@ def _(method: methods.Auto, task: Task) -> Recipe:
 def _defer_stages(recipe: Recipe, task: Task, epoch_length: int) -> None:
     """Those that do nothing on a smooth objective without constraints."""
     dim, budget = task.dim, task.budget
-    idle = [_ROUGHNESS, _RESAMPLING, _PLATEAUS]
+    idle = [_DETERMINISTIC_NOISE, _RESAMPLING, _PLATEAUS]
     if budget >= cmaes.SMALL_BUDGET * dim or dim > _MOST_SAMPLED:
         recipe.deferred.add(screening.screen)
         is_sampled = epoch_length < budget or cmaes.has_large_samples(budget, dim)
@@ -110,7 +112,7 @@ def _fit_recipe(task: Task) -> Recipe:
     ]
     if task.asynchronous and dim <= _MOST_SAMPLED:
         copies = range(1, _SEARCHES)
-        recipe.cycle += [descend._replace(name=f"descent {k}", own=Descent) for k in copies]
+        recipe.cycle += [descend._replace(name=f"descent {k}", own=GaussNewton) for k in copies]
     recipe.reads_constraints = recipe.has_long_stages = recipe.ends_by_itself = True
     recipe.room = 2 * dim + 8
     recipe.set(AutoState, budget=task.budget)
@@ -192,7 +194,10 @@ def _add_plateau_search(recipe: Recipe, task: Task) -> None:
 
 
 def _add_local_search(recipe: Recipe, dim: int) -> None:
-    recipe.cycle[:0] = [_ROUGHNESS, Stage("local", machine.propose, machine.accept, "local")]
+    recipe.cycle[:0] = [
+        _DETERMINISTIC_NOISE,
+        Stage("local", machine.propose, machine.accept, "local"),
+    ]
     recipe.sizes |= {
         "responses": dim + 1 + SINGLE_CONSTRAINTS,
         "outputs": 1 + SINGLE_CONSTRAINTS,

@@ -172,7 +172,7 @@ def _update_model(s: State, search: LimitedMemory) -> None:
         is_known = not math.isnan(search.gradient[j])
         search.gradient[j] = search.gradient[j] if is_known else 0.0
         step[j] = (x[j] - step[j]) / half_width(s, j) if is_continuous(s, j) else 0.0
-        change[j] = 0.0 if _is_held(s, search, j) else search.gradient[j] - change[j]
+        change[j] = 0.0 if _is_bound_active(s, search, j) else search.gradient[j] - change[j]
     if search.has_previous:
         add_pair(search.model, step, change)
     assign(search.previous_x, 1.0, x)
@@ -184,19 +184,19 @@ def _find_direction(s: State, search: LimitedMemory) -> bool:
     """Begin the line search, unless there is no slope."""
     direction, steepest = search.direction, 0.0
     for j in range(s.box.dim):
-        direction[j] = 0.0 if _is_held(s, search, j) else -search.gradient[j]
+        direction[j] = 0.0 if _is_bound_active(s, search, j) else -search.gradient[j]
         steepest = max(steepest, abs(direction[j]))
     if search.model.added:
         apply_inverse(search.model, direction)
     for j in range(s.box.dim):
-        direction[j] = 0.0 if _is_held(s, search, j) else direction[j]
+        direction[j] = 0.0 if _is_bound_active(s, search, j) else direction[j]
     search.series, search.ratio = 0, _FIRST_RATIO
     search.middle = 0.5 if search.model.added else _FIRST_STEP / steepest
     return steepest > 0.0
 
 
 @inline
-def _is_held(s: State, search: LimitedMemory, j: int) -> bool:
+def _is_bound_active(s: State, search: LimitedMemory, j: int) -> bool:
     """Whether the slope presses variable j against a bound."""
     x, slope = search.origin.x[0, j], search.gradient[j]
     return (x <= s.box.low[j] and slope > 0.0) or (x >= s.box.high[j] and slope < 0.0)

@@ -11,7 +11,7 @@ from ...support.jit import helper, inline
 from ...support.lanes import LANES, fma
 from ...support.memory import load, store
 from ..sqp.stencil import list_points
-from .memory import GIVEN, RESUMED, Descent, residual_width, response_width, size, snapped
+from .memory import GIVEN, RESUMED, GaussNewton, residual_width, response_width, size, snapped
 from .multistart import Multistart
 
 _SMOOTH_SPACING = 3e-8  # of a variable's size
@@ -24,7 +24,7 @@ _LEAST_DAMPING = 1e-9  # of the sum of squares
 
 
 @inline
-def reset(s: State, descent: Descent) -> None:
+def reset(s: State, descent: GaussNewton) -> None:
     box, descent.count = s.box, 0
     for j in range(box.dim):
         if snapped(s, j, box.low[j]) < snapped(s, j, box.high[j]) and not box.choice[j]:
@@ -34,13 +34,13 @@ def reset(s: State, descent: Descent) -> None:
 
 
 @inline
-def starts_coarse(s: State, descent: Descent) -> bool:
+def starts_coarse(s: State, descent: GaussNewton) -> bool:
     """Far from a minimum, a wide first stencil sees the trend."""
     return descent.origin not in (GIVEN, RESUMED) and not s.batch.constraint_count
 
 
 @helper
-def plan_stencil(s: State, descent: Descent, search: Multistart) -> None:
+def plan_stencil(s: State, descent: GaussNewton, search: Multistart) -> None:
     """Under noise, each point is to change the residuals by well more than that."""
     noise, length = search.noise, math.sqrt(descent.iterate.value)
     change = max(_CLEAR_CHANGE * noise, _BALANCE * math.sqrt(noise * length))
@@ -67,7 +67,7 @@ def _least_spacing(s: State, j: int, x: float) -> float:
 
 
 @inline
-def put_stencil(s: State, descent: Descent) -> int:
+def put_stencil(s: State, descent: GaussNewton) -> int:
     """A point that would leave the box goes the other way."""
     stencil, x = descent.stencil, descent.iterate.x
     for row in range(stencil.pending_count):
@@ -82,7 +82,7 @@ def put_stencil(s: State, descent: Descent) -> int:
 
 
 @inline
-def note_stencil_point(s: State, row: int, descent: Descent) -> None:
+def note_stencil_point(s: State, row: int, descent: GaussNewton) -> None:
     """It has been read into the trial. Slopes that it does not show stay as they were."""
     point, iterate, k = descent.trial, descent.iterate, descent.stencil.pending[row] - 1
     j, slopes = descent.free[k], descent.jacobian[k]
@@ -97,7 +97,7 @@ def note_stencil_point(s: State, row: int, descent: Descent) -> None:
 
 
 @helper
-def add_step(s: State, descent: Descent, factor: float) -> None:
+def add_step(s: State, descent: GaussNewton, factor: float) -> None:
     """To the trial's responses, add a multiple of the change that the model predicts."""
     responses = descent.trial.responses[: response_width(s)]
     for k in range(descent.count):
@@ -105,7 +105,7 @@ def add_step(s: State, descent: Descent, factor: float) -> None:
 
 
 @helper
-def update(s: State, descent: Descent) -> None:
+def update(s: State, descent: GaussNewton) -> None:
     """J += (r(trial) - r - J s) w^T / w.s, with w = (J^T J + damping I) s.
 
     This w makes the update independent of the variables' scales.

@@ -38,7 +38,7 @@ from .memory import (
     RESUMED,
     SAMPLE,
     TRY_STEP,
-    Descent,
+    GaussNewton,
     read_point,
     response_width,
     step_length,
@@ -46,7 +46,7 @@ from .memory import (
 from .minima import Minima
 from .multistart import Multistart, claim, negligible_share, value_error
 
-_HEAD_START = 50  # evaluations per variable, before the other stages get ...
+_SOLO_EVALUATIONS = 50  # per variable, before the other stages get ...
 _OTHERS_SHARE = 0.15  # ... this many for each of the descents'
 _FIRST_RADIUS = 0.4
 _FIRST_STANDOFF = 0.6  # on a bound a term often vanishes, and with it the way back
@@ -66,7 +66,7 @@ _UNSEEN = 0.1  # of the noise in the sum: the least in any case
 
 
 @kernel
-def propose(s: State, descent: Descent, search: Multistart, minima: Minima) -> bool:
+def propose(s: State, descent: GaussNewton, search: Multistart, minima: Minima) -> bool:
     is_under_way = s.progress.step > 0
     state = _next_state(s, descent, search) if is_under_way else SAMPLE
     if state >= CONVERGED:
@@ -83,7 +83,7 @@ def propose(s: State, descent: Descent, search: Multistart, minima: Minima) -> b
 
 
 @kernel
-def accept(s: State, first: int, last: int, descent: Descent, search: Multistart) -> None:
+def accept(s: State, first: int, last: int, descent: GaussNewton, search: Multistart) -> None:
     search.spent += last - first
     for row in range(first, last):
         search.skips_infeasible |= s.batch.status[row] == SKIPPED
@@ -101,15 +101,17 @@ def accept(s: State, first: int, last: int, descent: Descent, search: Multistart
 
 
 @inline
-def _is_others_turn(s: State, descent: Descent, search: Multistart) -> bool:
+def _is_others_turn(s: State, descent: GaussNewton, search: Multistart) -> bool:
     """Always, if there are variables that a descent cannot move, or it has found no footing."""
     if descent.iterate.violation > 0.0 or descent.count == 0 or neighbours.count_discrete(s):
         return True
-    return s.tally.spent - search.spent < _OTHERS_SHARE * (search.spent - _HEAD_START * s.box.dim)
+    return s.tally.spent - search.spent < _OTHERS_SHARE * (
+        search.spent - _SOLO_EVALUATIONS * s.box.dim
+    )
 
 
 @inline
-def _begin(s: State, descent: Descent, search: Multistart) -> None:
+def _begin(s: State, descent: GaussNewton, search: Multistart) -> None:
     jacobian.reset(s, descent)
     descent.origin = starts.choose_origin(s, search)
     descent.score = descent.iterate.value = descent.iterate.violation = math.inf
@@ -121,7 +123,7 @@ def _begin(s: State, descent: Descent, search: Multistart) -> None:
 
 
 @inline
-def _put_points(s: State, descent: Descent, search: Multistart) -> int:
+def _put_points(s: State, descent: GaussNewton, search: Multistart) -> int:
     """Fill the present state's batch. Returns the number of rows."""
     if descent.state == SAMPLE:
         return starts.put_candidates(s, descent, search)
@@ -133,7 +135,7 @@ def _put_points(s: State, descent: Descent, search: Multistart) -> int:
 
 
 @inline
-def _next_state(s: State, descent: Descent, search: Multistart) -> int:
+def _next_state(s: State, descent: GaussNewton, search: Multistart) -> int:
     if descent.state == SAMPLE:
         return _after_sample(s, descent, search)
     if descent.state == ESTIMATE_NOISE:
@@ -151,7 +153,7 @@ def _next_state(s: State, descent: Descent, search: Multistart) -> int:
 
 
 @inline
-def _after_sample(s: State, descent: Descent, search: Multistart) -> int:
+def _after_sample(s: State, descent: GaussNewton, search: Multistart) -> int:
     """A point that has had a value before may have failed by chance."""
     if descent.iterate.violation == math.inf:
         descent.failures += 1
@@ -162,7 +164,7 @@ def _after_sample(s: State, descent: Descent, search: Multistart) -> int:
 
 
 @inline
-def _after_noise_line(s: State, descent: Descent, search: Multistart) -> int:
+def _after_noise_line(s: State, descent: GaussNewton, search: Multistart) -> int:
     if noise.needs_another(s, descent):
         return ESTIMATE_NOISE
     if noise.estimate(s, descent, search) and descent.is_fresh:
@@ -171,7 +173,7 @@ def _after_noise_line(s: State, descent: Descent, search: Multistart) -> int:
 
 
 @inline
-def _differentiate_again(s: State, descent: Descent, search: Multistart) -> int:
+def _differentiate_again(s: State, descent: GaussNewton, search: Multistart) -> int:
     """With another spacing. The failures so far may have been the last one's fault."""
     descent.radius, descent.failures = _FIRST_RADIUS, 0
     jacobian.plan_stencil(s, descent, search)
@@ -179,12 +181,12 @@ def _differentiate_again(s: State, descent: Descent, search: Multistart) -> int:
 
 
 @inline
-def _is_coarse(s: State, descent: Descent) -> bool:
+def _is_coarse(s: State, descent: GaussNewton) -> bool:
     return descent.age == 1 and jacobian.starts_coarse(s, descent)
 
 
 @inline
-def _converge(s: State, descent: Descent, search: Multistart) -> int:
+def _converge(s: State, descent: GaussNewton, search: Multistart) -> int:
     """Unless the stencil was the coarse one, or may have been spaced for the wrong noise."""
     if _is_coarse(s, descent):
         return _differentiate_again(s, descent, search)
@@ -193,12 +195,12 @@ def _converge(s: State, descent: Descent, search: Multistart) -> int:
 
 
 @inline
-def _is_best(descent: Descent, search: Multistart) -> bool:
+def _is_best(descent: GaussNewton, search: Multistart) -> bool:
     return descent.iterate.value < search.best_value or descent.origin == RESUMED
 
 
 @helper
-def _differentiate(s: State, descent: Descent, search: Multistart) -> int:
+def _differentiate(s: State, descent: GaussNewton, search: Multistart) -> int:
     if stopping.is_stalled(s, descent, search):
         return CUT_SHORT
     if noise.is_unknown(descent, search):
@@ -208,7 +210,7 @@ def _differentiate(s: State, descent: Descent, search: Multistart) -> int:
 
 
 @helper
-def _aim(s: State, descent: Descent, search: Multistart) -> int:
+def _aim(s: State, descent: GaussNewton, search: Multistart) -> int:
     """At the next trial, if the model promises enough. Only the best minimum is made exact."""
     value, descent.corrections = descent.iterate.value, 0
     share = _TIGHT if _is_best(descent, search) else negligible_share(s)
@@ -221,7 +223,7 @@ def _aim(s: State, descent: Descent, search: Multistart) -> int:
 
 
 @inline
-def _after_failure(s: State, descent: Descent, search: Multistart) -> int:
+def _after_failure(s: State, descent: GaussNewton, search: Multistart) -> int:
     trial, iterate = descent.trial, descent.iterate
     most = _CORRECTIONS_FOR_FEASIBILITY if trial.violation > 0.0 else 1 if descent.is_fresh else 0
     may_correct = trial.violation < math.inf and iterate.violation == 0.0
@@ -240,7 +242,7 @@ def _after_failure(s: State, descent: Descent, search: Multistart) -> int:
 
 
 @inline
-def _take_step(s: State, descent: Descent, search: Multistart) -> int:
+def _take_step(s: State, descent: GaussNewton, search: Multistart) -> int:
     """A step towards feasibility counts as good, and is followed by a stencil."""
     was_feasible = descent.iterate.violation == 0.0
     gain = descent.iterate.value - descent.trial.value
@@ -256,7 +258,7 @@ def _take_step(s: State, descent: Descent, search: Multistart) -> int:
 
 
 @inline
-def _adapt_region(descent: Descent, ratio: float, gain: float) -> None:
+def _adapt_region(descent: GaussNewton, ratio: float, gain: float) -> None:
     """A poor step after an update is the update's fault."""
     length = step_length(descent)
     if ratio > _GOOD:
@@ -269,7 +271,7 @@ def _adapt_region(descent: Descent, ratio: float, gain: float) -> None:
 
 
 @helper
-def _move_to_trial(s: State, descent: Descent, search: Multistart) -> None:
+def _move_to_trial(s: State, descent: GaussNewton, search: Multistart) -> None:
     trial, iterate = descent.trial, descent.iterate
     iterate.value, iterate.violation = trial.value, trial.violation
     assign(iterate.x, 1.0, trial.x)

@@ -16,9 +16,9 @@ from ...support.structs import Floats, Indices, Part, Setting, Struct, array, st
 from ..sqp.projection import Projection
 from ..sqp.stencil import Stencil
 
-# The states of `machine.py`. The first four wait for a batch: they are values of `Descent.state`.
+# The states of `machine.py`. The first four wait for a batch, as values of `GaussNewton.state`.
 SAMPLE, ESTIMATE_NOISE, DIFFERENTIATE, TRY_STEP, CONVERGED, CUT_SHORT = range(6)
-# The values of `Descent.origin`: see `starts.py`.
+# The values of `GaussNewton.origin`: see `starts.py`.
 GIVEN, BEST, RESUMED, RANDOM, CONTRASTING, PARTLY_RANDOM, NEIGHBOUR = range(7)
 NOISE_LINES = NOISE_POINTS = 3
 _LEAST_SIZE = 1e-3
@@ -33,7 +33,7 @@ class Point(Struct):
 
 
 @struct
-class Descent(Part):
+class GaussNewton(Part):
     stored_as = "GaussNewton"
 
     state: int
@@ -119,7 +119,7 @@ def snapped(s: State, j: int, x: float) -> float:
 
 
 @inline
-def step_length(descent: Descent) -> float:
+def step_length(descent: GaussNewton) -> float:
     return math.sqrt(dot(descent.step, descent.step))
 
 

@@ -7,7 +7,7 @@ from ...engine.state import State
 from ...engine.variables import half_width
 from ...support.jit import helper, inline
 from ...support.structs import Floats, Part, array, struct
-from .memory import Descent
+from .memory import GaussNewton
 
 _MOST = 16
 
@@ -27,7 +27,7 @@ class Minima(Part):
 
 
 @helper
-def add(s: State, descent: Descent, minima: Minima, tolerance: float) -> None:
+def add(s: State, descent: GaussNewton, minima: Minima, tolerance: float) -> None:
     """The iterate takes the place of its twin, or of the worst if the list is full, if it is lower.
 
     Two points are twins if the step between them changes the residuals, by the linear model, by a
@@ -50,7 +50,7 @@ def add(s: State, descent: Descent, minima: Minima, tolerance: float) -> None:
 
 
 @inline
-def _separation(s: State, descent: Descent, other: Floats) -> float:
+def _separation(s: State, descent: GaussNewton, other: Floats) -> float:
     x, step, total = descent.iterate.x, descent.step, 0.0
     for j in range(s.box.dim):
         if s.box.integer[j] and x[j] != other[j]:

@@ -7,7 +7,7 @@ from ...engine.state import State
 from ...support.jit import inline
 from ...support.structs import Part, Setting, struct
 
-_ROUGH = 1e-3  # of the sum of squares, or else ...
+_NEGLIGIBLE = 1e-3  # of the sum of squares, or else ...
 _VARIANCES = 0.02  # ... of one residual's share of it, if that is less
 _CLEAR_LEAD = 2.0  # the runner-up over the best
 
@@ -60,4 +60,4 @@ def is_doubtful(search: Multistart) -> bool:
 @inline
 def negligible_share(s: State) -> float:
     """Of a sum of squares: a change by less than this has no statistical meaning."""
-    return min(_ROUGH, _VARIANCES / s.reduction.count)
+    return min(_NEGLIGIBLE, _VARIANCES / s.reduction.count)

@@ -11,7 +11,7 @@ from ...engine.algebra import dot
 from ...engine.state import State
 from ...initialization import draw_point
 from ...support.jit import inline
-from .memory import NOISE_LINES, NOISE_POINTS, Descent, residual_width, size
+from .memory import NOISE_LINES, NOISE_POINTS, GaussNewton, residual_width, size
 from .multistart import Multistart
 
 _POSITIONS = (1.0, 0.62, 0.27)  # uneven, so that the steps of rounding cannot keep pace
@@ -35,17 +35,17 @@ _WEIGHTS = _weights((*_POSITIONS, 0.0))
 
 
 @inline
-def is_unknown(descent: Descent, search: Multistart) -> bool:
+def is_unknown(descent: GaussNewton, search: Multistart) -> bool:
     return search.noise_value == 0.0 and 0.0 < descent.iterate.value < math.inf
 
 
 @inline
-def is_outdated(descent: Descent, search: Multistart) -> bool:
+def is_outdated(descent: GaussNewton, search: Multistart) -> bool:
     return 0.0 < descent.iterate.value < _OUTDATED * search.noise_value
 
 
 @inline
-def put_line(s: State, descent: Descent) -> int:
+def put_line(s: State, descent: GaussNewton) -> int:
     """Towards a random point. A variable that is small beside its range moves less."""
     x, length = descent.iterate.x, _LENGTHS[descent.widenings]
     draw_point(s, 0)
@@ -58,7 +58,7 @@ def put_line(s: State, descent: Descent) -> int:
 
 
 @inline
-def note_point(s: State, row: int, descent: Descent) -> None:
+def note_point(s: State, row: int, descent: GaussNewton) -> None:
     """The trial's responses gather the difference. Row 0 is the far end of the line."""
     difference = descent.trial.responses
     if row == 0:
@@ -73,7 +73,7 @@ def note_point(s: State, row: int, descent: Descent) -> None:
 
 
 @inline
-def needs_another(s: State, descent: Descent) -> bool:
+def needs_another(s: State, descent: GaussNewton) -> bool:
     """A line with a failed point is drawn again. Only one at a minimum is ever made longer."""
     level = _level(s, descent)
     if not level < math.inf:
@@ -88,7 +88,7 @@ def needs_another(s: State, descent: Descent) -> bool:
 
 
 @inline
-def estimate(s: State, descent: Descent, search: Multistart) -> bool:
+def estimate(s: State, descent: GaussNewton, search: Multistart) -> bool:
     """Returns whether the noise is much as it was thought to be."""
     level, change = _level(s, descent), math.sqrt(descent.squared_change)
     value, before, is_first = descent.iterate.value, search.noise, search.noise_value == 0.0
@@ -105,7 +105,7 @@ def estimate(s: State, descent: Descent, search: Multistart) -> bool:
 
 
 @inline
-def _level(s: State, descent: Descent) -> float:
+def _level(s: State, descent: GaussNewton) -> float:
     """NaN if a point has failed."""
     difference = descent.trial.responses[: residual_width(s)]
     return math.sqrt(dot(difference, difference))

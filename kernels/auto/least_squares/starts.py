@@ -25,7 +25,7 @@ from ...initialization import draw_point
 from ...support.jit import inline
 from .. import neighbours
 from ..noise.estimation import put_near
-from .memory import BEST, CONTRASTING, GIVEN, NEIGHBOUR, PARTLY_RANDOM, RANDOM, RESUMED, Descent
+from .memory import BEST, CONTRASTING, GIVEN, NEIGHBOUR, PARTLY_RANDOM, RANDOM, RESUMED, GaussNewton
 from .multistart import Multistart, claim, is_doubtful, negligible_share
 
 _NUDGE = 1e-12  # a share of the way across the box
@@ -64,7 +64,7 @@ def choose_origin(s: State, search: Multistart) -> int:
 
 
 @inline
-def put_candidates(s: State, descent: Descent, search: Multistart) -> int:
+def put_candidates(s: State, descent: GaussNewton, search: Multistart) -> int:
     """Returns their number, which grows as descents miss."""
     population, origin, best = s.population, descent.origin, best_row(s.population)
     if origin == NEIGHBOUR:
@@ -100,7 +100,7 @@ def _shrink(s: State, count: int) -> None:
 
 
 @inline
-def score(s: State, row: int, descent: Descent) -> float:
+def score(s: State, row: int, descent: GaussNewton) -> float:
     """Of the candidate that has been read into the trial. Lower is better.
 
     The lowest sum of squares favours a term that has vanished over one that is nearly right. So

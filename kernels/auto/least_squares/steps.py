@@ -17,7 +17,7 @@ from ...support.structs import Floats
 from .. import neighbours
 from ..sqp.projection import project
 from .jacobian import add_step
-from .memory import Descent, residual_width, snapped, step_length
+from .memory import GaussNewton, residual_width, snapped, step_length
 from .multistart import Multistart
 
 _RIDGE = 1e-13  # of the diagonal, which keeps it positive definite
@@ -37,7 +37,7 @@ _WORTHWHILE = 0.3  # of the gain that was predicted before it
 
 
 @helper
-def solve(s: State, descent: Descent, search: Multistart) -> bool:
+def solve(s: State, descent: GaussNewton, search: Multistart) -> bool:
     """Find the step, and the gain that the model predicts. Returns False if there is none."""
     iterate, work = descent.iterate, s.scratch.point[0]
     _form_normal_equations(s, descent)
@@ -63,7 +63,7 @@ def solve(s: State, descent: Descent, search: Multistart) -> bool:
 
 
 @helper
-def correct(s: State, descent: Descent, search: Multistart) -> bool:
+def correct(s: State, descent: GaussNewton, search: Multistart) -> bool:
     """A second-order correction: solve again, with the model moved to pass through the trial.
 
     It follows a curved valley or constraint. Returns whether the new step is worth trying.
@@ -92,7 +92,7 @@ def correct(s: State, descent: Descent, search: Multistart) -> bool:
 
 
 @inline
-def put_trial(s: State, descent: Descent) -> int:
+def put_trial(s: State, descent: GaussNewton) -> int:
     """A variable that goes nearly all the way to a bound lands on it."""
     x = s.batch.x[0]
     assign(x, 1.0, descent.iterate.x)
@@ -104,7 +104,7 @@ def put_trial(s: State, descent: Descent) -> int:
 
 
 @helper
-def _form_normal_equations(s: State, descent: Descent) -> None:
+def _form_normal_equations(s: State, descent: GaussNewton) -> None:
     jacobian, width = descent.jacobian, residual_width(s)
     for k in range(descent.count):
         for j in range(k + 1):
@@ -112,13 +112,13 @@ def _form_normal_equations(s: State, descent: Descent) -> None:
 
 
 @helper
-def _set_gradient(s: State, descent: Descent, responses: Floats) -> None:
+def _set_gradient(s: State, descent: GaussNewton, responses: Floats) -> None:
     for k in range(descent.count):
         descent.gradient[k] = dot(responses[: residual_width(s)], descent.jacobian[k])
 
 
 @helper
-def _factor(descent: Descent) -> bool:
+def _factor(descent: GaussNewton) -> bool:
     """Without residuals, the step is the shortest that meets the limits."""
     value, upper = descent.iterate.value, descent.upper
     least = _LEAST_DAMPING * value + 1e-300 if value < math.inf else 1.0
@@ -129,7 +129,7 @@ def _factor(descent: Descent) -> bool:
 
 
 @helper
-def _solve_freely(descent: Descent) -> None:
+def _solve_freely(descent: GaussNewton) -> None:
     """It leaves z in `vector`."""
     assign(descent.vector, -1.0, descent.gradient)
     solve_lower(descent.upper, descent.count, descent.vector)
@@ -138,7 +138,7 @@ def _solve_freely(descent: Descent) -> None:
 
 
 @helper
-def _model_gain(descent: Descent) -> float:
+def _model_gain(descent: GaussNewton) -> float:
     step, gain = descent.step, 0.0
     for k in range(descent.count):
         gain -= step[k] * (2.0 * descent.gradient[k] + dot(descent.normal[k], step))
@@ -146,7 +146,7 @@ def _model_gain(descent: Descent) -> float:
 
 
 @helper
-def _apply_limits(s: State, descent: Descent, search: Multistart, responses: Floats) -> None:
+def _apply_limits(s: State, descent: GaussNewton, search: Multistart, responses: Floats) -> None:
     """Integers are then rounded, or else held, and the other variables solved for again."""
     has_integers = neighbours.count_discrete(s) > 0
     if _limit_to_box(s, descent) and not (s.batch.constraint_count or has_integers):
@@ -160,7 +160,7 @@ def _apply_limits(s: State, descent: Descent, search: Multistart, responses: Flo
 
 
 @inline
-def _set_rows(s: State, descent: Descent) -> None:
+def _set_rows(s: State, descent: GaussNewton) -> None:
     """Each variable, and then each constraint, as a linear function of z."""
     count, rows = descent.count, descent.limit_rows
     for i in range(count + s.batch.constraint_count):
@@ -174,7 +174,7 @@ def _set_rows(s: State, descent: Descent) -> None:
 
 
 @helper
-def _project(s: State, descent: Descent, search: Multistart, responses: Floats) -> None:
+def _project(s: State, descent: GaussNewton, search: Multistart, responses: Floats) -> None:
     count, step, projection = descent.count, descent.step, descent.projection
     for attempt in range(len(_MARGIN_SHARES)):
         _limit_to_constraints(s, descent, search, responses, attempt)
@@ -189,7 +189,7 @@ def _project(s: State, descent: Descent, search: Multistart, responses: Floats) 
 
 
 @inline
-def _limit_integers(s: State, descent: Descent, share: float) -> None:
+def _limit_integers(s: State, descent: GaussNewton, share: float) -> None:
     """To the whole numbers nearest to this share of the step."""
     for k in range(descent.count):
         j = descent.free[k]
@@ -200,7 +200,7 @@ def _limit_integers(s: State, descent: Descent, share: float) -> None:
 
 
 @inline
-def _limit_to_box(s: State, descent: Descent) -> bool:
+def _limit_to_box(s: State, descent: GaussNewton) -> bool:
     """Returns whether the step is within these limits already."""
     low, high, is_inside = descent.projection.low, descent.projection.high, True
     for k in range(descent.count):
@@ -213,7 +213,7 @@ def _limit_to_box(s: State, descent: Descent) -> bool:
 
 @inline
 def _limit_to_constraints(
-    s: State, descent: Descent, search: Multistart, responses: Floats, attempt: int
+    s: State, descent: GaussNewton, search: Multistart, responses: Floats, attempt: int
 ) -> None:
     """If infeasible points get no residuals, the margin leaves room for the next stencil."""
     projection = descent.projection

@@ -14,7 +14,7 @@ import math
 from ...engine.state import State
 from ...support.jit import helper, inline
 from . import minima as listing
-from .memory import CONTRASTING, GIVEN, RANDOM, RESUMED, Descent, size
+from .memory import CONTRASTING, GIVEN, RANDOM, RESUMED, GaussNewton, size
 from .minima import Minima
 from .multistart import Multistart, is_doubtful, negligible_share, value_error
 
@@ -35,7 +35,7 @@ _FEWER_IF_CLEAR = 5  # a divisor of the misses
 
 
 @inline
-def is_stalled(s: State, descent: Descent, search: Multistart) -> bool:
+def is_stalled(s: State, descent: GaussNewton, search: Multistart) -> bool:
     """Asked before each stencil. A slow descent may go on while it seems bound for the answer."""
     value = descent.iterate.value
     if descent.age >= (_OLD_IF_RESUMED if descent.origin == RESUMED else _OLD):
@@ -55,7 +55,7 @@ def is_stalled(s: State, descent: Descent, search: Multistart) -> bool:
 
 @inline
 def note_end(
-    s: State, descent: Descent, search: Multistart, minima: Minima, is_minimum: bool
+    s: State, descent: GaussNewton, search: Multistart, minima: Minima, is_minimum: bool
 ) -> None:
     value = descent.iterate.value
     if descent.iterate.violation > 0.0:
@@ -76,7 +76,7 @@ def note_end(
 
 
 @inline
-def _count(descent: Descent, search: Multistart, margin: float, is_on_plateau: bool) -> None:
+def _count(descent: GaussNewton, search: Multistart, margin: float, is_on_plateau: bool) -> None:
     """All the points of a plateau have one value, so that it is no sign of a minimum."""
     value, best = descent.iterate.value, search.best_value
     if abs(value - best) > margin:
@@ -104,7 +104,7 @@ def is_settled(s: State, search: Multistart) -> bool:
 
 
 @inline
-def _tolerance(s: State, descent: Descent, search: Multistart) -> float:
+def _tolerance(s: State, descent: GaussNewton, search: Multistart) -> float:
     """Sums of squares near the iterate's that differ by less are the same."""
     value, sensitivity = descent.iterate.value, 0.0
     for k in range(descent.count):
@@ -115,7 +115,7 @@ def _tolerance(s: State, descent: Descent, search: Multistart) -> float:
 
 
 @inline
-def _is_on_plateau(s: State, descent: Descent) -> bool:
+def _is_on_plateau(s: State, descent: GaussNewton) -> bool:
     """Whether, by its slope, some variable could cross the box and not be noticed."""
     variance = descent.iterate.value / s.reduction.count
     for k in range(descent.count):
@@ -125,7 +125,7 @@ def _is_on_plateau(s: State, descent: Descent) -> bool:
 
 
 @inline
-def _has_tiny_variable(s: State, descent: Descent) -> bool:
+def _has_tiny_variable(s: State, descent: GaussNewton) -> bool:
     for k in range(descent.count):
         j = descent.free[k]
         if not s.box.logarithmic[j] and size(s, j, descent.iterate.x[j]) < _TINY:
@@ -134,7 +134,7 @@ def _has_tiny_variable(s: State, descent: Descent) -> bool:
 
 
 @helper
-def _is_structured(s: State, descent: Descent) -> bool:
+def _is_structured(s: State, descent: GaussNewton) -> bool:
     """Whether successive residuals are correlated."""
     residuals, count, total = descent.iterate.responses, s.reduction.count, 0.0
     for i in range(1, count):

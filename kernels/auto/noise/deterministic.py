@@ -22,7 +22,7 @@ _TRUNCATION = 1e-3  # the same for a wider line, on which a smooth constraint be
 
 
 @struct
-class Roughness(Part):
+class DeterministicNoise(Part):
     stored_as = "Roughness"
 
     has_begun: bool
@@ -45,29 +45,29 @@ class Roughness(Part):
 
 
 @kernel
-def propose(s: State, roughness: Roughness, auto: AutoState) -> bool:
-    population, line = s.population, roughness.line
+def propose(s: State, noise: DeterministicNoise, auto: AutoState) -> bool:
+    population, line = s.population, noise.line
     if s.progress.step > 0:
         line.widenings += 1
-        is_due = not _measure(s, roughness, auto) and line.widenings <= WIDENINGS
+        is_due = not _measure(s, noise, auto) and line.widenings <= WIDENINGS
     else:
-        is_due = not roughness.has_begun and _may_be_rough(s, auto)
+        is_due = not noise.has_begun and _is_worth_measuring(s, auto)
     if not (is_due and can_afford(s, auto, POINTS)):
         return False
-    roughness.has_begun = True
+    noise.has_begun = True
     return offer(s.batch, 0, put_line(s, line, population.x[best_row(population)]))
 
 
 @kernel
-def accept(s: State, first: int, last: int, roughness: Roughness) -> None:
+def accept(s: State, first: int, last: int, noise: DeterministicNoise) -> None:
     for row in range(first, last):
         has_failed = not s.batch.violation[row] < math.inf
         for c in range(s.batch.constraint_count):
-            roughness.readings[row, c] = math.nan if has_failed else s.batch.constraints[row, c]
+            noise.readings[row, c] = math.nan if has_failed else s.batch.constraints[row, c]
 
 
 @helper
-def _may_be_rough(s: State, auto: AutoState) -> bool:
+def _is_worth_measuring(s: State, auto: AutoState) -> bool:
     """Repeats have measured constraints that vary from call to call."""
     if not s.batch.constraint_count or auto.has_noisy_constraints or auto.budget < AMPLE:
         return False
@@ -75,21 +75,21 @@ def _may_be_rough(s: State, auto: AutoState) -> bool:
 
 
 @helper
-def _measure(s: State, roughness: Roughness, auto: AutoState) -> bool:
+def _measure(s: State, noise: DeterministicNoise, auto: AutoState) -> bool:
     """Returns False if a constraint needs a wider line. One that is cut off at 0 never does."""
-    single, level, is_complete = roughness.single, roughness.level, True
-    least = _ROUNDING if roughness.line.widenings == 1 else _TRUNCATION
+    single, level, is_complete = noise.single, noise.level, True
+    least = _ROUNDING if noise.line.widenings == 1 else _TRUNCATION
     for c in range(s.batch.constraint_count):
-        if roughness.is_measured[c]:
+        if noise.is_measured[c]:
             continue
         low, high, level.absolute = math.inf, -math.inf, 0.0
         for row in range(POINTS - 1):
-            single.positions[row] = roughness.line.positions[row]
-            single.values[row] = reading = roughness.readings[row, c]
+            single.positions[row] = noise.line.positions[row]
+            single.values[row] = reading = noise.readings[row, c]
             if abs(reading) < math.inf:
                 low, high = min(low, reading), max(high, reading)
-        roughness.is_measured[c] = estimate(single, level) or low == high == 0.0
-        is_complete &= roughness.is_measured[c] != 0
+        noise.is_measured[c] = estimate(single, level) or low == high == 0.0
+        is_complete &= noise.is_measured[c] != 0
         if level.absolute > max(least * (high - low), _ROUNDING**2 * abs(high)):
             auto.constraint_noise[c] = max(auto.constraint_noise[c], level.absolute)
             auto.has_rough_constraints = True
