@@ -41,7 +41,8 @@ def freedom(s: State, rank: int) -> int:
     """The data less the continuous variables that they fix, and less the discrete ones."""
     count = -rank
     for scale in s.reduction.scale:
-        count += scale != 0.0
+        if scale != 0.0:
+            count += 1
     for j in range(s.box.dim):
         if s.box.integer[j] and s.box.decoded_bounds[0, j] < s.box.decoded_bounds[1, j]:
             count -= 1
@@ -105,7 +106,8 @@ def _choose_independent(s: State, u: Uncertainty) -> None:
             u.included[j] = u.included[j] and _factor_included(s, u, 1.0)
     u.rank = 0
     for j in range(s.box.dim):
-        u.rank += u.included[j] > 0
+        if u.included[j]:
+            u.rank += 1
 
 
 @inline

@@ -148,7 +148,8 @@ def _take_probe(s: State, u: Uncertainty) -> None:
 def _plan_steps(s: State, jacobian: Jacobian, left: int) -> None:
     count = 0
     for j in range(s.box.dim):
-        count += is_continuous(s, j)
+        if is_continuous(s, j):
+            count += 1
     jacobian.nodes = NODES if left >= NODES * count else 1
     for j in range(s.box.dim):
         if is_continuous(s, j):

@@ -66,7 +66,7 @@ def note_point(s: State, row: int, descent: GaussNewton) -> None:
     for i in range(s.reduction.count):
         moved = s.batch.outputs[row, i] - descent.iterate.responses[i]
         if row == 0:
-            descent.changed += moved != 0.0
+            descent.changed += 1 if moved != 0.0 else 0
             descent.squared_change += moved * moved
             difference[i] = 0.0
         difference[i] += _WEIGHTS[row] * moved

@@ -153,9 +153,11 @@ def _apply_limits(s: State, descent: GaussNewton, search: Multistart, responses:
         return
     _set_rows(s, descent)
     _project(s, descent, search, responses)
-    for share in (1.0, 0.0):
-        if has_integers and (share or _model_gain(descent) <= 0.0):
-            _limit_integers(s, descent, share)
+    if has_integers:
+        _limit_integers(s, descent, 1.0)
+        _project(s, descent, search, responses)
+        if _model_gain(descent) <= 0.0:
+            _limit_integers(s, descent, 0.0)
             _project(s, descent, search, responses)
 
 
@@ -188,7 +190,7 @@ def _project(s: State, descent: GaussNewton, search: Multistart, responses: Floa
             step[limit] = (projection.high if projection.side[n] > 0.0 else projection.low)[limit]
 
 
-@inline
+@helper
 def _limit_integers(s: State, descent: GaussNewton, share: float) -> None:
     """To the whole numbers nearest to this share of the step."""
     for k in range(descent.count):
