@@ -1,1 +1,1 @@
-"""Whole runs: `minimize`, `Optimizer`, the driver and the polish."""
+"""Whole runs: `minimize`, `fit`, `fit_many`, `pareto` and `Optimizer`, and what drives them."""

@@ -1,6 +1,7 @@
 """What the kernels are written with: compile policy, cache, structs, SIMD lanes and pointers.
 
-All use of Numba's extension API and internals is in this package.
+All use of Numba's extension API and internals is in this package, but for one `overload` in
+`engine/outputs.py`.
 """
 
 import numba
