@@ -80,8 +80,7 @@ class FolderKeeper:
                 with contextlib.suppress(OSError):
                     tag._replace(state=folders.FAILED).write(Path(path))
             return
-        key, has_value = key_of(evaluation.point).hex(), not math.isnan(evaluation.value)
-        rank = [evaluation.violation, evaluation.value] if has_value else [math.inf, math.inf]
+        key, rank = key_of(evaluation.point).hex(), evaluation.rank
         entries: list[Any] = [[path, *rank, evaluation.id], *filter(None, [self._points.get(key)])]
         self._points[key], *repeats = sorted(entries, key=lambda entry: entry[1:])
         self._unsaved.add(path)

@@ -176,9 +176,7 @@ class Recorder:
 
     def _keep_info(self, evaluation: Evaluation) -> None:
         infos, batch, key = self.search.metadata.infos, self.search.batch, key_of(evaluation.point)
-        has_value = not math.isnan(evaluation.value)
-        rank = [evaluation.violation, evaluation.value] if has_value else [math.inf, math.inf]
-        earlier = infos.pop(key, None)
+        rank, earlier = list(evaluation.rank), infos.pop(key, None)
         infos[key] = earlier if earlier and earlier[:2] <= rank else [*rank, evaluation.info]
         if len(infos) > (most := _RECENT + batch.last - batch.first):
             best = key_of(self.search.best_point())

@@ -25,7 +25,7 @@ from .compilation import Kernel, compiled, declared
 from .fits.recipe import add_closing_stage
 from .fronts.recipe import front_recipe
 from .parallel_compilation import compile_ahead
-from .recipes import Recipe, Stage, Task, recipe_for
+from .recipes import MEASURE_SPREAD, Recipe, Stage, Task, recipe_for
 
 _WORKING_COPIES = 2  # the state, and about as much again for a result or a checkpoint
 _REPEATS = 2000  # recalled points in a row, after which new ones are taken to have dried up
@@ -207,7 +207,7 @@ def _recipe(blueprint: Blueprint) -> Recipe:
     if blueprint.task.has_residuals:
         add_closing_stage(recipe, blueprint.task)
     if blueprint.measure_spread:
-        recipe.cycle.append(Stage("spread", convergence.measure_spread))
+        recipe.cycle.append(MEASURE_SPREAD)
         recipe.set(convergence.Spread, deviation=math.nan)
     return recipe
 

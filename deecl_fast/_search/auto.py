@@ -129,7 +129,7 @@ def _fit_recipe(task: Task) -> Recipe:
         "response_width": padded(task.outputs) + SINGLE_CONSTRAINTS,
         "outputs": 1,
         "stencil": dim + 1,
-        "active": padded(min(dim + 2, _MOST_ACTIVE)),
+        "active": _active_set_size(dim),
     }
     return recipe
 
@@ -202,6 +202,10 @@ def _add_local_search(recipe: Recipe, dim: int) -> None:
         "responses": dim + 1 + SINGLE_CONSTRAINTS,
         "outputs": 1 + SINGLE_CONSTRAINTS,
         "stencil": 2 * dim + 1,
-        "active": padded(min(dim + 2, _MOST_ACTIVE)),
+        "active": _active_set_size(dim),
     }
     recipe.largest_batch = max(recipe.largest_batch, recipe.sizes["stencil"], estimation.POINTS)
+
+
+def _active_set_size(dim: int) -> int:
+    return padded(min(dim + 2, _MOST_ACTIVE))

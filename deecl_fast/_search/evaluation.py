@@ -40,6 +40,11 @@ class Evaluation:
     folder: str = ""  # of a command, if it has been kept for this value
     warning: str = ""  # for the user, from whichever process made the attempt
 
+    @property
+    def rank(self) -> tuple[float, float]:
+        """A key that sorts the best first, and one without a value last."""
+        return (math.inf, math.inf) if math.isnan(self.value) else (self.violation, self.value)
+
 
 Answer: TypeAlias = float | Evaluation
 """What an objective gives for a point. A plain number needs no record, and so pays for none."""

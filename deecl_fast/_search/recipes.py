@@ -21,6 +21,7 @@ from ..kernels.support.structs import Part
 from ..kernels.variants import (
     archive,
     code,
+    convergence,
     decls,
     ensemble,
     epsde,
@@ -57,6 +58,7 @@ class Stage(NamedTuple):
 INITIAL = Stage("initial", initialization.propose, initialization.accept, "initial")
 GENERATION = Stage("generation", generation.propose, generation.accept)
 REMEMBER = Stage("remember", success_history.remember)
+MEASURE_SPREAD = Stage("spread", convergence.measure_spread)
 _CROSSOVERS = {"bin": crossover.binomial, "exp": exponential.draw}
 
 

@@ -6,7 +6,7 @@ from ...kernels.fits import uncertainty
 from ...kernels.fits.state import NODES, UNMEASURED, Uncertainty
 from ...kernels.support.lanes import padded
 from ...kernels.variants import convergence
-from ..recipes import Recipe, Stage, Task
+from ..recipes import MEASURE_SPREAD, Recipe, Stage, Task
 from ..space import Space
 
 UNCERTAINTY = Stage("uncertainty", uncertainty.propose, uncertainty.accept, "uncertainty")
@@ -30,5 +30,5 @@ def add_closing_stage(recipe: Recipe, task: Task) -> None:
     recipe.sizes["factor_width"] = padded(task.dim + 1)
     recipe.largest_batch = max(recipe.largest_batch, NODES * task.dim)
     if task.open_ended and not recipe.ends_by_itself:
-        recipe.cycle.append(Stage("spread", convergence.measure_spread))
+        recipe.cycle.append(MEASURE_SPREAD)
         recipe.set(convergence.Spread, tol=_SPREAD, deviation=math.nan)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..._checks import listed
-from ..._text import one_line, printable
+from ..._text import counted, one_line, printable
 from ...kernels.fits import state
 from ..result import Status
 from ..variables import label
@@ -71,9 +71,9 @@ def text(fit: "Fit") -> str:
 
 def heading(fit: "Fit") -> str:
     findings = fit._findings
-    parameters = _counted(len(findings.labels) - len(findings.fixed), "parameter")
-    data = f" to {_counted(findings.data_count, 'data point')}" if findings.data_count else ""
-    return f"Fit of {parameters}{data}, in {_counted(fit.nfev, 'evaluation')} (seed {fit.seed})"
+    parameters = counted(len(findings.labels) - len(findings.fixed), "parameter")
+    data = f" to {counted(findings.data_count, 'data point')}" if findings.data_count else ""
+    return f"Fit of {parameters}{data}, in {counted(fit.nfev, 'evaluation')} (seed {fit.seed})"
 
 
 def table(fit: "Fit") -> list[tuple[str, str, str]]:
@@ -167,7 +167,7 @@ def _goodness(fit: "Fit") -> str:
         return f"{total}, with no degree of freedom."
     reduced = fit.fun / findings.freedom
     scatter = "" if findings.has_sigma else f" (a scatter of {math.sqrt(reduced):.3g})"
-    freedom = _counted(findings.freedom, "degree")
+    freedom = counted(findings.freedom, "degree")
     return f"{total} with {freedom} of freedom: reduced chi-square {reduced:.3g}{scatter}."
 
 
@@ -243,7 +243,3 @@ def _rivals(fit: "Fit") -> list[str]:
 def _search_for_rivals(fit: "Fit") -> str:
     is_unsought = fit._findings.rivals is None and fit._findings.flaw == state.SOUND
     return 'Only method="auto" looks for other minima that fit as well.' if is_unsought else ""
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -32,7 +32,7 @@ def as_fit(result: Result, state: State, layout: Layout, space: Space, outputs: 
     stderr = np.where(is_fixed, 0.0, part.stderr)
     data_count = 0 if outputs.sized else int(np.count_nonzero(state.reduction.scale))
     is_measured = part.flaw in (kernels.SOUND, kernels.TOO_FEW_DATA)
-    rank = part.rank if is_measured else int((~is_fixed & ~is_discrete).sum())
+    rank = part.rank if is_measured else int(space.continuous().sum())
     estimated = rank + int(is_discrete.sum())
     rivals, points = None, np.empty((0, dim))
     if Minima.key() in layout.parts and part.flaw not in (kernels.NOISY, kernels.WRONGLY_KNOWN):
