@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _WIDTH = 96
 _STRONG = 0.9  # of a correlation
 _MOST_SHOWN = 4  # of correlations, and of alternatives
-_COARSE = 3e-6  # an error of the slopes that could hide a weak effect
+_COARSE = 3e-6  # an error of the derivatives that could hide a weak effect
 _UNLIKELY = 1e-3  # the chance of a chi-square this large, below which the model is in doubt
 
 _FLAWS = {
@@ -185,8 +185,8 @@ def _undetermined(fit: "Fit") -> str:
     note = f"The data do not fix {listed(names, len(names))}: other values fit as well."
     if len(names) > 1 and (precision := fit._findings.precision) > _COARSE:
         note += (
-            f" That is judged from slopes that are only good to {precision:.0e}. More digits of "
-            "output, or more evaluations, may tell them apart and raise the other errors."
+            f" That is judged from derivatives that are only good to {precision:.0e}. More "
+            "digits of output, or more evaluations, may tell them apart and raise the other errors."
         )
     return note
 
