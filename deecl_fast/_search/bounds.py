@@ -138,9 +138,10 @@ def parse_points(space: Space, name: str, given: Any) -> Floats:
 
 
 def _from_params(space: Space, name: str, params: Mapping[Any, Any]) -> list[Any]:
-    for odd in params.keys() ^ space.labels:
-        flaw = "has the unknown variable" if odd in params else "lacks the variable"
-        raise ValueError(f"{name} {flaw} {odd!r}")
+    if odd := params.keys() ^ space.labels:
+        first = next(variable for variable in (*params, *space.labels) if variable in odd)
+        flaw = "has the unknown variable" if first in params else "lacks the variable"
+        raise ValueError(f"{name} {flaw} {first!r}")
     values = [params[variable] for variable in space.labels]
     for j, options in space.options.items():
         given = _checks.native(values[j])

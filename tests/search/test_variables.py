@@ -156,6 +156,7 @@ def test_a_checkpoint_of_other_variables_is_refused(change, message, tmp_path):
         (lambda: solve(x0=[START, START | {"layers": 1.5}]), r"x0\[1\]\['layers'\] .* whole"),
         (lambda: solve(x0=START | {"solver": "lu"}), "one of .* got 'lu'"),
         (lambda: solve(x0=START | {"t": 1}), "unknown variable 't'"),
+        (lambda: solve(x0=dict.fromkeys("tuvwxyz", 1)), "unknown variable 't'"),
         (lambda: solve(numba.njit(lambda x: x[0])), "make bounds a list"),
         (lambda: de.differential_evolution(cost, SPACE), "bounds"),
     ],
