@@ -61,7 +61,8 @@ class WorkerThreads:
         """Points take about `cost`. Returns this thread's seconds at them, and their number."""
         team, own = self._team, self._leader[0]
         team.active, team.grain = threads, max(1, round(_CLAIM / cost))
-        team.spin, team.met_slow = _nanoseconds(_SPIN) * spins, False
+        team.spin = _nanoseconds(_SPIN) if spins else 0
+        team.met_slow = False
         team.until = perf_counter_ns() + _nanoseconds(seconds)
         self._deadline[0] = team.until + _nanoseconds(_OVERTIME if threads > 1 else _SOLO_OVERTIME)
         own.busy = own.points = 0

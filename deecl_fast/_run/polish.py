@@ -83,8 +83,8 @@ class Polish:
                     return self._descend(solver, to_boundary)
         except _Stop as stop:
             errors = stop.args
-        for error in errors:
-            raise error
+        if errors:  # raised out here, so that it does not get `_Stop` as its context
+            raise errors[0]
         return None
 
     def _descend(self, solver: Solver | bool, to_boundary: bool) -> Polished | None:

@@ -53,7 +53,8 @@ def _per_point(name: str, given: Any, count: int) -> Floats:
 def parse_violations(given: Any, count: int) -> list[float]:
     """Each point's total."""
     violations = _per_point("violations", np.zeros(count) if given is None else given, count)
-    for row, _ in np.argwhere(violations < 0):
+    if (violations < 0).any():
+        row = np.argwhere(violations < 0)[0, 0]
         raise ValueError(f"violations[{row}] must not be negative, got {violations[row].tolist()}")
     with np.errstate(over="ignore"):
         return np.where(np.isnan(violations), np.inf, violations).sum(axis=1).tolist()

@@ -54,7 +54,8 @@ def warm_start(search: Search, given: Any, log: Path | None, rules: Any = None) 
         distinct.setdefault(key_of(known.points[k]), k)
     search.cache.rows = {key: table[k].tobytes() for key, k in distinct.items()}
     ranked = [k for k in distinct.values() if not math.isnan(table[k, 0])]
-    for k in ranked[:1] if known.infos else ():
+    if ranked and known.infos:
+        k = ranked[0]
         metadata.infos[key_of(known.points[k])] = [*table[k, 1::-1], plain_info(known.infos[k])]
     for k in reversed(ranked[: max(_OBSERVED, leaders)]):
         search.put(search.batch, 0, known.points[k])

@@ -32,8 +32,8 @@ def with_integers(space: Space, integrality: Any) -> Space:
         if flags[j] and grid.divisor != 1:
             raise ValueError(f"{_place(space, j)} has steps that are not whole, for integrality")
     low, high = space.tight_bounds().T
-    for j in np.flatnonzero(low > high).tolist():
-        raise ValueError(f"{_place(space, j)} holds no integer for integrality")
+    if empty := np.flatnonzero(low > high).tolist():
+        raise ValueError(f"{_place(space, empty[0])} holds no integer for integrality")
     return space
 
 
@@ -73,13 +73,13 @@ def _variable(key: str | int, given: Any) -> Real | Integer | Choice:
         raise TypeError(f"bounds[{key}] is a Choice, which needs a dict of named bounds")
     if isinstance(given, Real | Integer | Choice):
         return given
-    try:
-        return Real(*given[:]) if len(given) == 2 else Real(given, given)
-    except (TypeError, ValueError, LookupError):
-        raise ValueError(
-            f"bounds[{key!r}] must be a finite (low, high) pair with low <= high, or a Real, "
-            f"Integer or Choice; got {_checks.brief(given)}"
-        ) from None
+    with contextlib.suppress(TypeError, ValueError, LookupError):
+        if len(given) == 2:
+            return Real(*given[:])  # the slice refuses a set or a dict
+    raise ValueError(
+        f"bounds[{key!r}] must be a finite (low, high) pair with low <= high, or a Real, "
+        f"Integer or Choice; got {_checks.brief(given)}"
+    )
 
 
 def parse_bounds(bounds: Any) -> Floats:
@@ -94,7 +94,8 @@ def parse_bounds(bounds: Any) -> Floats:
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not pairs.size:
         raise _shape_error(bounds)
     if not all(-math.inf < low <= high < math.inf for low, high in pairs.tolist()):
-        for j in np.flatnonzero(~np.isfinite(pairs).all(axis=1)):
+        if (is_unbounded := ~np.isfinite(pairs).all(axis=1)).any():
+            j = np.argmax(is_unbounded)
             raise ValueError(f"bounds[{j}] must be finite, got {_pair(pairs, j)}")
         j = np.argmax(pairs[:, 0] > pairs[:, 1])
         raise ValueError(f"bounds[{j}] is reversed: low exceeds high in {_pair(pairs, j)}")
@@ -104,19 +105,20 @@ def parse_bounds(bounds: Any) -> Floats:
 def parse_start(space: Space, x0: Any) -> Floats:
     """One point or several, as rows."""
     points = parse_points(space, "x0", x0)
-    for at in np.argwhere(~space.contains(points)):
-        j, value = at[-1], points[*at]
-        name = (
-            f"x0{at[:-1].tolist() or ''}[{space.names[j]!r}]" if space.names else f"x0{at.tolist()}"
-        )
-        if space.bounds[j, 0] <= value <= space.bounds[j, 1]:
-            if grid := space.grids.get(j):
-                raise ValueError(
-                    f"{name} = {value} is not on a step of {grid.step} in {_place(space, j)}"
-                )
-            raise ValueError(f"{name} = {value} must be a whole number")
-        raise ValueError(f"{name} = {value} is outside {_place(space, j)}")
+    if not (is_allowed := space.contains(points)).all():
+        raise _start_error(space, points, np.argwhere(~is_allowed)[0].tolist())
     return np.atleast_2d(points)
+
+
+def _start_error(space: Space, points: Floats, at: list[int]) -> ValueError:
+    """For the value at this index, which its variable cannot take."""
+    j, value = at[-1], points[*at]
+    name = f"x0{at[:-1] or ''}[{space.names[j]!r}]" if space.names else f"x0{at}"
+    if not space.bounds[j, 0] <= value <= space.bounds[j, 1]:
+        return ValueError(f"{name} = {value} is outside {_place(space, j)}")
+    if grid := space.grids.get(j):
+        return ValueError(f"{name} = {value} is not on a step of {grid.step} in {_place(space, j)}")
+    return ValueError(f"{name} = {value} must be a whole number")
 
 
 def parse_points(space: Space, name: str, given: Any) -> Floats:

@@ -89,7 +89,7 @@ def is_deviation(errors: Floats) -> NDArray[np.bool_]:
 
 def require_positive(errors: Floats, given_shape: tuple[int, ...]) -> None:
     if (is_bad := ~is_deviation(errors)).any():
-        is_whole = given_shape == errors.shape != ()
+        is_whole = errors.ndim > 0 and given_shape == errors.shape
         found = _first("sigma", errors, is_bad) if is_whole else errors[is_bad][0]
         raise ValueError(f"sigma must be above 0 and finite, got {found}")
 

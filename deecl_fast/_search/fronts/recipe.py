@@ -35,7 +35,9 @@ def require_method(method: methods.Method) -> None:
         raise ValueError(
             f"method must be 'auto' or 'deecl' for several objectives, got {method.name!r}"
         )
-    for name in ("elite_min", "elite_max") if isinstance(method, methods.DEECL) else ():
+    if isinstance(method, methods.Auto):
+        return
+    for name in ("elite_min", "elite_max"):
         if (value := getattr(method, name)) != getattr(methods.DEECL(), name):
             raise ValueError(f"{name} is for one objective, as the elite is the front; got {value}")
 
