@@ -58,11 +58,14 @@ class _Unemitted(_Library):
     def get_pointer_to_function(self, name: str) -> int:
         return 0
 
-    def finalize(self) -> None:
+    def add_ir_module(self, module: Any) -> None:
         """A helper is optimized for size: unrolled, its loops would double LLVM's work."""
-        for function in self._final_module.functions:
+        for function in module.functions:
             if not function.is_declaration:
-                function.add_function_attribute("optsize")
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
+
+    def finalize(self) -> None:
         self._finalized, self._own_module = True, self._final_module.clone()
 
     def _get_module_for_linking(self) -> Any:
