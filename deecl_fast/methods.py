@@ -75,7 +75,7 @@ class _Rand1Bin(Method):
     With "immediate", a winner is visible to the next trial, so points come one at a time.
     """
     repair: str = _setting("redraw", _checks.choice, REPAIRS)
-    """For a coordinate outside the box: "redraw" it inside, "clip", "reflect", or "midpoint" [R].
+    """For a coordinate outside the box: "redraw" it inside [R], "clip", "reflect" or "midpoint".
 
     The midpoint is between the parent and the bound.
     """
@@ -361,10 +361,10 @@ class LSHADE(Method):
 class Auto(Method):
     """The best answer that we can give within `max_evals`, with nothing to tune.
 
-    Its recipe may improve between releases, while the other methods stay as published. Budgets here
-    are in evaluations per variable. One above 20,000 is spent in epochs that grow from 500, so a
-    huge `max_evals` suits `max_time`. A checkpoint accepts a larger budget, and plans anew from all
-    that it knows.
+    Its recipe may improve between releases, while `deecl` and `lshade` stay as published. A small
+    budget here means fewer than 500 evaluations per variable. A budget above 20,000 per variable is
+    spent in epochs that grow from 500 per variable, so a huge `max_evals` suits `max_time`. A
+    checkpoint accepts a larger budget, and plans anew from all that it knows.
 
     Its parts
     ---------
@@ -372,16 +372,16 @@ class Auto(Method):
     - A local search takes BFGS steps on finite differences, spaced for the noise level that 7
       points on a line show. Linear models of the constraints (up to 256 singly) make them SQP
       steps, which keep a margin inside noisy ones. Failed points are tried again nearby.
-    - CMA-ES leads on noisy or rounded objectives, and at budgets below 500. In runs of 20,000
-      evaluations or more in all, large samples see a funnel through local minima. Where noise
-      upsets its ranking, the best samples keep the worst of up to three values, so that noise which
-      grows with the value does not attract it. It is off above 100 variables.
-    - At budgets below 500, and early on under noise, a quadratic surrogate ranks those samples so
-      that few are evaluated (after lq-CMA-ES). Known points are its first data. It is off under
+    - CMA-ES leads on noisy or rounded objectives, and at small budgets. In runs of 20,000
+      evaluations or more, large samples see a funnel through local minima. Where noise upsets its
+      ranking, the best samples keep the worst of up to three values, so that noise which grows with
+      the value does not attract it. It is off above 100 variables.
+    - At small budgets, and early on under noise, a quadratic surrogate ranks those samples so that
+      few are evaluated (after lq-CMA-ES). Known points are its first data. It is off under
       constraints.
-    - Plateaus are searched at budgets below 500 with up to 20 variables, if two points beside the
-      best tie with it or no variable is real. A Gaussian process on the ranks picks the first 100
-      to 200 points by expected improvement. None lies within 1% of the ranges of an earlier one.
+    - Plateaus are searched at small budgets with up to 20 variables, if two points beside the best
+      tie with it or no variable is real. A Gaussian process on the ranks picks the first 100 to 200
+      points by expected improvement. None lies within 1% of the ranges of an earlier one.
     - The neighbours of the best point have one integer or choice changed.
     - A point is repeated near the start and the end. If its value or a constraint varies, four
       candidates share the last 3% of the budget. Some are the best points well inside the noisy
@@ -403,16 +403,16 @@ class Auto(Method):
 
     Many variables
     --------------
-    Above 100 variables, and from 20 at budgets of 5,000 or more, a trial that wins replaces the
-    oldest member, and F follows the share of wins (after L-SRTDE). That follows a funnel better,
-    and in epochs of 5,000 to 30,000 it gets the share of CMA-ES's large samples too. The phase
-    "coordinates" then takes parabolic steps and random jumps in single variables, most often in
-    those that gain most.
+    Above 100 variables, and from 20 with at least 5,000 evaluations for each, a trial that wins
+    replaces the oldest member, and F follows the share of wins (after L-SRTDE). That follows a
+    funnel better, and in epochs of 5,000 to 30,000 per variable it gets the share of CMA-ES's large
+    samples too. The phase "coordinates" then takes parabolic steps and random jumps in single
+    variables, most often in those that gain most.
 
     L-BFGS, on forward differences in batches of 128, stands in for SQP above 2,000 variables.
-    Without constraints it does so above 100, in epochs shorter than 2D² evaluations in all. It and
-    the coordinate search take turns by their recent gain. They have the first 7.5% of the budget,
-    and up to the last 75% while they gain.
+    Without constraints it does so above 100, in epochs shorter than 2D² evaluations. It and the
+    coordinate search take turns by their recent gain. They have the first 7.5% of the budget, and
+    up to the last 75% while they gain.
 
     In a fit
     --------

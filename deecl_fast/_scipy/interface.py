@@ -73,7 +73,7 @@ def differential_evolution(
         Also an `Executor` or a Dask `Client`. Lambdas and closures work.
     max_evals
         A hard cap on the points evaluated, polish included. Infeasible points use it up too. A run
-        that this or `max_time` ends has `success=False`, as with `maxiter`.
+        that this or `max_time` ends before it has converged has `success=False`, as with `maxiter`.
     max_time
         Stop after this many seconds, without polish.
     checkpoint
