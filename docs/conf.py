@@ -8,7 +8,9 @@ project = html_title = "deecl_fast"
 extensions = ["myst_parser"]
 myst_heading_anchors = 3
 html_theme = "furo"
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}  # for 100 columns
 html_show_copyright = False
+smartquotes = False  # quoted words are mostly strings to type
 
 README = Path(__file__).parents[1] / "README.md"
 

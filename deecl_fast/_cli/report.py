@@ -20,9 +20,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", metavar="PATH", help="a study's directory or file, or a run's log")
     parser.add_argument("--problems", nargs="+", metavar="LABEL", help="only these, in this order")
     parser.add_argument("--methods", nargs="+", metavar="LABEL", help="only these, in this order")
-    parser.add_argument("--reference", metavar="LABEL", help="to test against (default: the first)")
+    parser.add_argument(
+        "--reference", metavar="LABEL", help="the method to test against (default: the first)"
+    )
     add_test_flag(parser)
-    parser.add_argument("--out", metavar="DIR", help="for the files (default: beside PATH)")
+    parser.add_argument(
+        "--out", metavar="DIR", help="the folder for the files (default: beside PATH)"
+    )
 
 
 def add_test_flag(parser: argparse.ArgumentParser) -> None:

@@ -39,7 +39,7 @@ def add_flags(parser: argparse.ArgumentParser, method: str, budget: str) -> None
     """`method` and `budget` describe the defaults."""
     parser.add_argument("--method", help=f"{', '.join(methods.names())} (default: {method})")
     parser.add_argument("--max-evals", type=number, help=f"the budget (default: {budget})")
-    parser.add_argument("--seed", type=int, help="repeats a run")
+    parser.add_argument("--seed", type=int, help="the same seed repeats a run")
     parser.add_argument(
         "--x0",
         action="append",
@@ -52,7 +52,11 @@ def add_flags(parser: argparse.ArgumentParser, method: str, budget: str) -> None
     parser.add_argument("--tol", type=float, default=0.0, help="the gain that counts as none")
     parser.add_argument("--max-time", type=float, metavar="SECONDS", help="stop after this long")
     parser.add_argument("--workers", type=int, default=1, help="how many; -1 for all cores")
-    parser.add_argument("--asynchronous", action="store_true", help="let no worker wait")
+    parser.add_argument(
+        "--asynchronous",
+        action="store_true",
+        help="give each worker a new point as soon as it is free",
+    )
     parser.add_argument("--checkpoint", metavar="FILE", help="save to it, and resume from it")
     parser.add_argument("--log", metavar="FILE", help="a CSV with a row for each point")
     parser.add_argument("--known", metavar="FILE", help="a table of points and their values")

@@ -20,10 +20,15 @@ def add_flags(parser: argparse.ArgumentParser, has_at: bool = True) -> None:
     group = parser.add_argument_group("simulators", argument_default=argparse.SUPPRESS)
     add = group.add_argument
     add("--param", action="append", default=None, metavar="NAME=...", help=f"a variable: {FORMS}")
-    add("--timeout", type=float, metavar="SECONDS", help="end a longer attempt")
+    add("--timeout", type=float, metavar="SECONDS", help="end an attempt that takes longer")
     add("--retries", type=number, help="further attempts at a point that fails")
-    add("--cache", action="store_true", help="never repeat a point")
-    add("--give-up", type=count_or_never, metavar="N", help="if the first N fail (10; or never)")
+    add("--cache", action="store_true", help="never evaluate a point twice")
+    add(
+        "--give-up",
+        type=count_or_never,
+        metavar="N",
+        help="end the run if the first N points fail, or never (default: 10)",
+    )
     add(
         "--template",
         action="append",
@@ -33,10 +38,26 @@ def add_flags(parser: argparse.ArgumentParser, has_at: bool = True) -> None:
     )
     add("--output", metavar="FILE", help="read this file in place of the command's output")
     read = group.add_mutually_exclusive_group().add_argument
-    read("--pattern", dest="read", metavar="REGEX", help="read the groups of its last match")
-    read("--columns", dest="read", type=columns, metavar="A,B", help="by name, or from 0")
+    read(
+        "--pattern",
+        dest="read",
+        metavar="REGEX",
+        help="read the groups of its last match in the output",
+    )
+    read(
+        "--columns",
+        dest="read",
+        type=columns,
+        metavar="A,B",
+        help="read these of a table, by name or by position from 0",
+    )
     if has_at:
-        add("--at", type=numbers, metavar="X,...", help="interpolate two columns there")
+        add(
+            "--at",
+            type=numbers,
+            metavar="X,...",
+            help="interpolate the curve in two columns at these abscissae",
+        )
     add("--keep", choices=KEEP, help="which attempts' folders stay (default: failed)")
     add("--folder", metavar="DIR", help="for the attempts' folders (default: a temporary one)")
 

@@ -35,7 +35,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "--objectives",
         type=_objectives,
         metavar="NAME=min,NAME=max",
-        help="seek the front of several, or of a number of them that are all minimized",
+        help="seek the front of these objectives; or give their number, to minimize all",
     )
     default_method = "deecl, and for a command or several objectives auto"
     running.add_flags(parser, method=default_method, budget="5,000 per variable")

@@ -29,7 +29,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     add_problem_flags(parser)
     for name, default in (("functions", "1-24"), ("instances", "1-5")):
-        meaning = f"of bbob, such as 1,3,5-9 (default: {default}, with --dim 10)"
+        meaning = f"the {name} of bbob, such as 1,3,5-9 (default: {default}, with --dim 10)"
         parser.add_argument(f"--{name}", type=numbers, metavar="LIST", help=meaning)
     parser.add_argument(
         "--methods",
@@ -39,19 +39,28 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         help=f"{_METHOD_FORMS}; the others are tested against the first (default: deecl de)",
     )
     add_run_flags(parser, workers=1)
-    parser.add_argument("--target-error", type=float, metavar="ERROR", help="end a run there")
+    parser.add_argument(
+        "--target-error", type=float, metavar="ERROR", help="end a run at this error"
+    )
     parser.add_argument("--out", metavar="DIR", help="store, resume and report there")
     add_test_flag(parser)
 
 
 def add_run_flags(parser: argparse.ArgumentParser, workers: int) -> None:
-    parser.add_argument("--runs", type=number, default=30, help="of each pair (default: 30)")
     parser.add_argument(
-        "--max-evals", type=budget, help="of a run; 1000D is 1,000 per variable (default: 5000D)"
+        "--runs", type=number, default=30, help="runs of each method on each problem (default: 30)"
     )
-    parser.add_argument("--seed", type=int, default=0, help="of the study (default: 0)")
     parser.add_argument(
-        "--workers", type=int, default=workers, help=f"-1 for all cores (default: {workers})"
+        "--max-evals",
+        type=budget,
+        help="the budget of a run; 1000D is 1,000 per variable (default: 5000D)",
+    )
+    parser.add_argument("--seed", type=int, default=0, help="the seed of the study (default: 0)")
+    parser.add_argument(
+        "--workers",
+        type=int,
+        default=workers,
+        help=f"how many; -1 for all cores (default: {workers})",
     )
 
 
