@@ -42,8 +42,8 @@ def printed(model, digits=4):
     return lambda p: [float(f"{y:.{digits}g}") for y in model(p)]
 
 
-def assert_same(result, expected):
+def assert_same(result, expected, fitted_to="data points"):
     public = [field.name for field in dataclasses.fields(result) if field.name[0] != "_"]
     for name in set(public) - {"evaluations"}:
         np.testing.assert_equal(getattr(result, name), getattr(expected, name), err_msg=name)
-    assert str(result) == str(expected)
+    assert str(result) == str(expected).replace("data points", fitted_to, 1)

@@ -133,3 +133,13 @@ def test_decades_get_a_log_axis():
     result = fit(max_evals=5)
     scales = [result.plot(x).axes[0].get_xscale() for x in (T, np.geomspace(1, 1e7, 41))]
     assert scales == ["linear", "log"]
+
+
+def test_the_heading_shows_that_the_data_were_forgotten():
+    assert f"to {len(T)} data points" in str(fit())
+    assert f"to {len(T)} residuals" in str(de.fit(decay, BOUNDS, seed=1))
+
+
+def test_a_fit_on_a_bound_is_confident_only_within_the_bounds():
+    result = de.fit(lambda p: p[0] * T, [(0, 1)], data=2 * T, seed=1)
+    assert result.message == "Further search is unlikely to find a better fit within these bounds."

@@ -155,7 +155,7 @@ def test_residuals_without_data_are_as_good_as_data(way):
     options = {"max_evals": 150, "constraints": LinearConstraint([1, 1, 0], ub=4), **way}
     expected = fit(**options)
     assert expected.ninfeasible
-    assert_same(fit(model := Counted(less=DATA), data=None, **options), expected)
+    assert_same(fit(model := Counted(less=DATA), data=None, **options), expected, "residuals")
     assert model.calls == expected.nfev
 
 

@@ -72,7 +72,8 @@ def text(fit: "Fit") -> str:
 def heading(fit: "Fit") -> str:
     findings = fit._findings
     parameters = counted(len(findings.labels) - len(findings.fixed), "parameter")
-    data = f" to {counted(findings.data_count, 'data point')}" if findings.data_count else ""
+    noun = "data point" if "data" in fit._curves else "residual"
+    data = f" to {counted(findings.data_count, noun)}" if findings.data_count else ""
     return f"Fit of {parameters}{data}, in {counted(fit.nfev, 'evaluation')} (seed {fit.seed})"
 
 

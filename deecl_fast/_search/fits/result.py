@@ -87,6 +87,8 @@ class Fit(Result):
         message = super().message
         if report.is_in_doubt(self):
             message = message.replace(_CONFIDENT, "The search has stopped gaining")
+        elif self._findings.on_bound:
+            message = message.replace(_CONFIDENT, f"{_CONFIDENT} within these bounds")
         return " ".join(filter(None, (message, report.why_no_errors(self))))
 
     def plot(self, x: ArrayLike | None = None) -> "Figure":
