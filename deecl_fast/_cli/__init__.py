@@ -44,11 +44,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     sys.stdout = sys.stdout or io.StringIO()  # pythonw has neither
     sys.stderr = sys.stderr or io.StringIO()
     own, words = simulator.split_command(list(sys.argv[1:] if argv is None else argv))
-    options = make_parser().parse_args(own, argparse.Namespace(words=words))
     always_announce()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            options = make_parser().parse_args(own, argparse.Namespace(words=words))
             return options.run(options)
     except KeyboardInterrupt:
         print("deecl-fast: interrupted", file=sys.stderr)

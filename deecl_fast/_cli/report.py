@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 
 from .._checks import path
-from .._storage import files, log_reading
+from .._storage import container, files, log_reading
 from .._study import Study
 from .._study.analysis import TESTS
 from .._study.store import locate
@@ -38,6 +38,10 @@ def add_test_flag(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     given = path("PATH", options.study)
     folder = None if options.out is None else path("--out", options.out)
+    if _starts_with(given, container.MAGIC):
+        raise ValueError(
+            f"PATH {options.study!r} is a checkpoint; give the file of the run's --log"
+        )
     if not _is_log(given):
         file = locate("PATH", given)
         study = Study.load(file).select(options.problems, options.methods)
@@ -50,10 +54,15 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _is_log(file: Path) -> bool:
+    is_csv = file.suffix.lower() == ".csv" and not file.is_dir()
+    return is_csv or _starts_with(file, b"id,status,")
+
+
+def _starts_with(file: Path, start: bytes) -> bool:
     if not file.is_file():
-        return file.suffix.lower() == ".csv" and not file.is_dir()
+        return False
     with file.open("rb") as content:
-        return file.suffix.lower() == ".csv" or content.read(10) == b"id,status,"
+        return content.read(len(start)) == start
 
 
 def _report_log(file: Path, folder: Path) -> None:

@@ -1,9 +1,11 @@
 """The flags that describe a simulator: its named variables, and how it is run."""
 
 import argparse
+import functools
 import re
 from typing import Any
 
+from .._checks import warn
 from .._objective.simulation import KEEP, Simulation
 from .._storage import text
 from .._storage.tables import Column
@@ -14,6 +16,15 @@ from .params import FORMS, parse_params
 
 # The flags that are arguments of `Simulation` as they stand. Each is absent unless it is given.
 _PASSED_ON = "timeout retries cache give_up templates output read at keep folder"
+
+
+class _Reader(argparse.Action):
+    """A second one would otherwise, without a word, have a constraint minimized."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
+        if "read" in options:
+            warn(f"only the last {flag} counts; give one that has the value and any constraints")
+        options.read = value
 
 
 def add_flags(parser: argparse.ArgumentParser, has_at: bool = True) -> None:
@@ -37,7 +48,7 @@ def add_flags(parser: argparse.ArgumentParser, has_at: bool = True) -> None:
         help="a file or folder to fill in for the command",
     )
     add("--output", metavar="FILE", help="read this file in place of the command's output")
-    read = group.add_mutually_exclusive_group().add_argument
+    read = functools.partial(group.add_mutually_exclusive_group().add_argument, action=_Reader)
     read(
         "--pattern",
         dest="read",

@@ -151,7 +151,7 @@ def _last_line(end: str) -> Evaluation:
     except ValueError as error:
         raise CommandError(
             f"ended its output with {_checks.brief(lines[-1])}, {error}; for other output, give "
-            "read (--pattern or --columns)"
+            "read (--pattern or --columns), or for a file, output (--output)"
         ) from None
     return Evaluation(found, warning=_LOOKS_LIKE_TABLE if ends_in_table(lines) else "")
 

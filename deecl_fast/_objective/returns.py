@@ -108,7 +108,11 @@ def to_value(returned: Any) -> float:
         return float(returned)
     array = real_array(returned)
     if array is None or array.size != 1:
-        raise ReturnError(f"fun must return one real number, but returned {describe(returned)}")
+        is_several = array is not None and array.size > 1
+        advice = "; several objectives go to pareto, and residuals to fit" if is_several else ""
+        raise ReturnError(
+            f"fun must return one real number, but returned {describe(returned)}{advice}"
+        )
     return array.item()
 
 

@@ -228,7 +228,7 @@ class Log:
         if not extend:
             raise FileExistsError(
                 f"{self._name} holds another run's points; choose another path, pass it as known "
-                "too, to build on them and add to it, or keep the log in memory with log=True"
+                "too, to build on them and add to it, or in Python use log=True"
             )
         self._account.first_id = review.next_id
         return dataclasses.replace(review, surplus=0)

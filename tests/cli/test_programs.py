@@ -76,3 +76,23 @@ def test_an_option_that_ends_in_ordered_stays_one_with_a_warning():
 def test_wrong_forms(form):
     with pytest.raises(ValueError, match=f"--param v={form}: "):
         parse_params([f"v={form}"])
+
+
+@pytest.mark.filterwarnings("always")
+@pytest.mark.parametrize("flags", ["--columns t --columns w", "--pattern '(t)' --pattern '(-1)'"])
+def test_a_second_way_to_read_does_not_replace_the_first_in_silence(flags, run):
+    _, out, err = run(f"solve --param a=4:4 --max-evals 1 --json {flags} -- {TABLE}")
+    assert json.loads(out)["fun"] == -1
+    assert f"warning: only the last {flags.split()[0]} counts" in err
+
+
+def test_a_command_without_its_dashes_is_explained(run, capfd):
+    with pytest.raises(SystemExit):
+        run("solve --param a=0:1 python3 model.py")
+    assert "goes after --" in capfd.readouterr().err
+
+
+def test_a_report_on_a_checkpoint_asks_for_the_log(run):
+    run("solve f1 --max-evals 10 --checkpoint run.deecl")
+    code, _, err = run("report run.deecl")
+    assert code == 2 and "is a checkpoint; give the file of the run's --log" in err
