@@ -3,6 +3,12 @@
 D is the number of variables, and NP the size of the population. We had the prose of DEECL's paper
 but not its formulas or tables, and know the other methods from secondary descriptions or their
 authors' programs. [R] marks a reconstruction that no source at hand confirms.
+
+Seven methods can run asynchronously. In `de`, `dewpa`, `jde` and `lshade`, a trial meets whichever
+member holds its slot when its value arrives, and memories are updated after a population's worth of
+arrivals. `deecl` and `dewec` add the chaotic search as one chain of trials, which goes on without a
+value that is long overdue, though that value still counts. `auto` streams CMA-ES beside its
+population and up to eight local searches.
 """
 
 import dataclasses

@@ -1,7 +1,10 @@
 """Fill the cache of kernels, as in a container's build or on a login node.
 
 It takes a minute or two, and prints the folders that it fills. `NUMBA_CACHE_DIR` chooses another.
-The kernels suit this type of processor only, unless `NUMBA_CPU_NAME` names another.
+The kernels suit this type of processor only. If jobs will run on other processors, set
+`NUMBA_CPU_NAME=x86-64-v3` (which needs AVX2) and an empty `NUMBA_CPU_FEATURES`, for both this
+command and the jobs. An `@njit` model, or an objective with `args`, still compiles a small loop at
+its first use.
 """
 
 import argparse

@@ -165,6 +165,14 @@ class Simulation:
     Only folders that we made are ever removed, and never one that another run has kept. The file
     `.deecl-point.json` marks them: delete it to keep a folder for good. Those that a killed run was
     using are removed by its resume, or by your next run in that place on that host.
+
+    When a job is stopped
+    ---------------------
+    When all processes of a job get SIGTERM, SIGHUP or Ctrl-C, a program's attempts in flight are no
+    results, even if it traps the signal and prints a number. They are not logged, and run again on
+    resume, or at once if the run survives. As the signal may reach the program first, a value is
+    held back for 5% of its attempt's time, and a failure for as long as it took, both for at most
+    0.25 s. A signal to the program alone cannot be seen if it traps it.
     """
 
     # For the pickles of a release that lacked them:
