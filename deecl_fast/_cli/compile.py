@@ -15,7 +15,7 @@ from collections.abc import Iterator
 
 from numba.extending import is_jitted
 
-from .. import fit, kernels, minimize, problems
+from .. import Real, fit, kernels, minimize, problems
 from .._search.compilation import Kernel, compiled, declared
 from .._search.parallel_compilation import compile_ahead
 from ..kernels.support.cache import writable_folders
@@ -52,4 +52,4 @@ def _compile_loops() -> None:
         minimize(problems.get(name, 2, shift=shift), max_evals=1)
     minimize(problems.get("sphere", 2), max_evals=1, workers=2)
     limit = NonlinearConstraint(lambda x: x, 0, 1)
-    fit(lambda x: x, [(0, 1)], data=[0.5], constraints=limit, max_evals=1)
+    fit(lambda x: x, [Real(0.1, 1, log=True)], data=[0.5], constraints=limit, max_evals=1)

@@ -1,18 +1,20 @@
 """The space searched: its variables, in the user's units and in the coordinates of the search."""
 
 import math
-import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
-from ..kernels.engine.variables import coordinate_of
+from ..kernels.engine.variables import coordinate_of, exponentiate
 from ..kernels.support.structs import Floats
+from .compilation import compiled
 from .variables import Grid
 
 Flags = NDArray[np.bool_]
+_ONE_ARRAY = (types.float64[::1],)
 _ROUNDING = 1e-6  # of a step: an error that arithmetic has left, as in 0.1 + 0.2
 
 
@@ -162,8 +164,9 @@ class Space(NamedTuple):
 
 
 def _exp(x: Floats) -> Floats:
-    """As the kernels compute it. With AVX-512, NumPy's may differ in the last bit."""
-    return np.vectorize(math.exp, otypes=[float])(np.minimum(x, math.log(sys.float_info.max)))
+    values = np.array(x, float).ravel()
+    compiled(exponentiate, _ONE_ARRAY).entry_point(values)
+    return values.reshape(x.shape)
 
 
 def _as_array(options: tuple[Any, ...]) -> NDArray[Any]:

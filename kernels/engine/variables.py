@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from ..support.jit import helper, inline, kernel
+from ..support.structs import Floats
 from .rng import index, uniform
 from .state import State
 
@@ -30,6 +31,13 @@ def decode(s: State) -> None:
                 if box.integer[j]:
                     x = (box.grid[0, j] + np.rint(x) * box.grid[1, j]) / box.grid[2, j]
                 batch.decoded[i, j] = x
+
+
+@kernel
+def exponentiate(values: Floats) -> None:
+    """In place, and as `decode` does it. With AVX-512, NumPy's exp may differ in the last bit."""
+    for i in range(len(values)):
+        values[i] = math.exp(values[i])
 
 
 @inline
