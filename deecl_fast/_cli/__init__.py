@@ -43,12 +43,11 @@ def make_parser() -> Parser:
 def main(argv: Sequence[str] | None = None) -> int:
     sys.stdout = sys.stdout or io.StringIO()  # pythonw has neither
     sys.stderr = sys.stderr or io.StringIO()
-    own, words = simulator.split_command(list(sys.argv[1:] if argv is None else argv))
     always_announce()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            options = make_parser().parse_args(own, argparse.Namespace(words=words))
+            options = _parse(list(sys.argv[1:] if argv is None else argv))
             return options.run(options)
     except KeyboardInterrupt:
         print("deecl-fast: interrupted", file=sys.stderr)
@@ -59,6 +58,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         print(f"deecl-fast: error: {_message(error)}", file=sys.stderr)
         return 1 if hasattr(error, "deecl_result") else 2
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser, (own, words) = make_parser(), simulator.split_command(argv)
+    options, left = parser.parse_known_args(own, argparse.Namespace(words=words))
+    if left:
+        may_be_program = options.command in ("solve", "fit") and not left[0].startswith("-")
+        advice = "; a program to run goes after --" if may_be_program else ""
+        parser.error(f"unrecognized arguments: {' '.join(left)}{advice}")
+    return options
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -15,8 +15,6 @@ class Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)")  # argparse misses -1e3
 
     def error(self, message: str) -> NoReturn:
-        if message.startswith("unrecognized arguments") and ": -" not in message:
-            message += "; a program to run goes after --"
         self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
 
 

@@ -90,6 +90,9 @@ def test_a_command_without_its_dashes_is_explained(run, capfd):
     with pytest.raises(SystemExit):
         run("solve --param a=0:1 python3 model.py")
     assert "goes after --" in capfd.readouterr().err
+    with pytest.raises(SystemExit):
+        run("paper model.py")
+    assert "unrecognized arguments: model.py (see --help)" in capfd.readouterr().err
 
 
 def test_a_report_on_a_checkpoint_asks_for_the_log(run):
