@@ -25,6 +25,11 @@ REFERENCE = ROOT / "docs" / "reference"
 BLOCK = re.compile(r"(?ms)^```(\w*)\n(.*?)^```")
 # These install and test the package, which .ci/run does.
 SET_UP = re.compile(r'python3 -m venv \.venv|\.venv/bin/(pip install "\.\[\w+\]"|pytest -n auto)')
+# It fails unless the command succeeds and prints something.
+LAUNCHER = f"""#!/bin/sh
+printed=$({shlex.quote(sys.executable)} -m deecl_fast "$@") && test -n "$printed" &&
+    printf '%s\\n' "$printed"
+"""
 
 
 def blocks(page, language):
@@ -68,8 +73,8 @@ def run(tmp_path):
 
 def assert_shows(printed, shown):
     """The last bit of a sum can change a search's course, so a fit's length differs by machine."""
-    pieces = re.split(r"\.\.\.|(?<= in )[\d,]+(?= evaluations)", shown)
-    assert re.search("(?ms)^" + ".*".join(map(re.escape, pieces)), printed), printed
+    printed, shown = (re.sub(r"in [\d,]+ evaluations", "", text) for text in (printed, shown))
+    assert re.search("(?ms)^" + ".*".join(map(re.escape, shown.split("..."))), printed), printed
 
 
 @pytest.mark.parametrize("page", pages_with("python"))
@@ -84,7 +89,7 @@ def test_python_blocks(page, run, tmp_path):
 @pytest.mark.parametrize("page", pages_with("sh"))
 def test_commands(page, run, tmp_path):
     launcher = tmp_path / "deecl-fast"
-    launcher.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m deecl_fast "$@"\n')
+    launcher.write_text(LAUNCHER)
     launcher.chmod(0o755)
     for block in blocks(page, "sh"):
         if "ngspice" in block and not shutil.which("ngspice"):
@@ -93,7 +98,8 @@ def test_commands(page, run, tmp_path):
         paper = "deecl-fast paper --runs 2" if page.name == "paper.md" else "true"  # once is enough
         printed = run("sh", "-ec", script.replace("deecl-fast paper", paper))
         assert printed
-        assert_shows(printed, outputs(page, "sh").get(block, ""))
+        if shown := outputs(page, "sh").get(block):
+            assert_shows(printed, shown)
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
@@ -119,6 +125,11 @@ def test_links_lead_somewhere(page):
 def test_the_reference_is_up_to_date():
     for name, text in runpy.run_path(REFERENCE / "generate.py")["pages"]().items():
         assert read(REFERENCE / name) == text, "run python docs/reference/generate.py"
+
+
+def test_no_wrapped_sum_in_the_reference_turns_into_a_list():
+    for page in REFERENCE.glob("*.md"):
+        assert not re.findall(r"(?m)^ *\+ .*", read(page))
 
 
 def test_the_reference_has_every_public_name():

@@ -72,8 +72,8 @@ def fit_many(
     ----------
     data
         Real or complex, of shape (..., n). NaN or a mask marks a missing point. A memory map is
-        read a little at a time, so only the results need memory: about 16 × (D + 3) bytes for each
-        data set, with D parameters.
+        read a little at a time, so only the results need memory: for each data set, about 16
+        bytes a parameter and 48 more.
     sigma
         As in `fit`, but it is broadcast to the data and is never a covariance matrix.
     max_evals

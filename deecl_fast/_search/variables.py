@@ -27,8 +27,8 @@ _SLACK = Fraction(1, 10**9)  # of a step, by which a computed bound may fall sho
 class Real:
     """A number from `low` to `high`.
 
-    With `log`, each decade gets an equal share of the search. With `step`, the values are low, low
-    + step and so on, as far as high. They are exact to 15 digits and 22 decimals: 0.3, not
+    With `log`, each decade gets an equal share of the search. With `step`, the values go from low
+    in such steps, as far as high. They are exact to 15 digits and 22 decimals: 0.3, not
     0.30000000000000004. A starting or known point may miss a step by a millionth of it. A step
     cannot go with a log scale.
     """
